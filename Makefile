@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PORT ?= 8000
+
+.PHONY: demo test install lint lock
+
+demo: install
+	$(BIN)/tollhouse demo --port $(PORT)
+
+test: .venv/requirements-dev.installed
+	$(BIN)/pytest -n 2 $(ARGS)
+
+install: .venv/requirements.installed
+
+lint: .venv/requirements-dev.installed
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/lint-imports
+	export TOLLHOUSE_HOME=.venv/lint-home && $(BIN)/mypy && $(BIN)/python manage.py makemigrations --check --dry-run
+
+# Needs uv. Run it after changing the dependencies in pyproject.toml.
+lock:
+	uv pip compile $(LOCK_OPTIONS) --extra dev -o requirements-dev.lock
+	uv pip compile $(LOCK_OPTIONS) -c requirements-dev.lock -o requirements.lock
+
+LOCK_OPTIONS := pyproject.toml --quiet --universal --python-version 3.11 --no-header --no-annotate
+
+.venv/%.installed: %.lock pyproject.toml | $(BIN)/pip
+	@echo "Installing the pinned dependencies into .venv"
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps -r $< -e .
+	@touch $@
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv

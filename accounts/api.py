@@ -1,0 +1,125 @@
+"""The entrance for the management API: the token picks the seller."""
+
+import json
+from contextlib import ExitStack
+from datetime import datetime
+from typing import Any, TypeVar
+
+from django.db import transaction
+from django.db.models import Model
+from django.http import HttpRequest, HttpResponseBase
+from django.utils import timezone
+from drf_spectacular.extensions import OpenApiAuthenticationExtension
+from drf_spectacular.utils import OpenApiParameter
+from rest_framework import mixins, viewsets
+from rest_framework.authentication import BaseAuthentication
+from rest_framework.permissions import SAFE_METHODS, BasePermission
+from rest_framework.request import Request
+from rest_framework.response import Response
+from rest_framework.views import APIView
+
+from accounts.models import IdempotentAnswer, Seller, Token
+from accounts.sellers import support
+from accounts.tenancy import seller_scope
+from accounts.tokens.actions import use_token
+from accounts.viewers import Actor
+from portal.kit.api import Input
+from portal.kit.refusals import Refusal
+from portal.kit.secrets import hash_secret
+
+Row = TypeVar("Row", bound=Model)
+
+IDEMPOTENCY_KEY = OpenApiParameter(
+    "Idempotency-Key",
+    location=OpenApiParameter.HEADER,
+    description="For a day, a repeat with the same key gets the first answer, without its secret.",
+)
+
+
+class TokenAuthentication(BaseAuthentication):
+    def authenticate(self, request: Request) -> tuple[None, Token]:
+        scheme, _, secret = request.headers.get("Authorization", "").partition(" ")
+        if scheme.lower() != "bearer" or not secret.strip():
+            raise Refusal("credentials_missing", "Send a management token as 'Authorization: Bearer TOKEN'.")
+        return None, use_token(secret.strip(), now=timezone.now())
+
+
+class TokenScheme(OpenApiAuthenticationExtension):  # type: ignore[no-untyped-call]
+    target_class = TokenAuthentication
+    name = "managementToken"
+
+    def get_security_definition(self, auto_schema: Any) -> dict[str, str]:
+        return {"type": "http", "scheme": "bearer"}
+
+
+class TokenHasScope(BasePermission):
+    def has_permission(self, request: Request, view: APIView) -> bool:
+        needed = Token.Scope.READ if request.method in SAFE_METHODS else Token.Scope.WRITE
+        self.message = f"This token lacks the '{needed}' scope."
+        return isinstance(request.auth, Token) and needed in request.auth.scopes
+
+
+class ManagementView(APIView):
+    authentication_classes = [TokenAuthentication]
+    permission_classes = [TokenHasScope]
+
+    seller: Seller
+    actor: Actor
+    now: datetime
+
+    def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
+        with ExitStack() as self._scope:
+            return super().dispatch(request, *args, **kwargs)
+
+    def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
+        super().initial(request, *args, **kwargs)
+        token = request.auth
+        assert isinstance(token, Token)
+        self.now = timezone.now()
+        self.seller, self.actor = token.seller, Actor("token", token.name, token.id)
+        reseller_id = request.headers.get("Tollhouse-Support")
+        if reseller_id is not None:
+            self.actor = support.actor_for(self.actor, self.seller)
+            self.seller = support.reseller_open_to(self.seller, reseller_id, self.now)
+        self._scope.enter_context(seller_scope(self.seller.id))
+        if reseller_id is not None:
+            support.record_use(self.seller, request, by=self.actor)
+
+    def require_operator(self) -> None:
+        if not self.seller.is_operator:
+            raise Refusal("permission_denied", "Only the operator may do this.")
+
+
+class Resource(viewsets.GenericViewSet[Row], ManagementView):
+    lookup_value_regex = r"[\w-]+"
+
+    def show(self, row: Row) -> Response:
+        return Response(self.get_serializer(row).data)
+
+    def create_once(self, body: type[Input]) -> Response:
+        """Validate the request as `body` and hand it to `make`, at most once for each Idempotency-Key."""
+        data = body.read(self.request)
+        key = self.request.headers.get("Idempotency-Key")
+        if not key:
+            return Response(self.make(data), status=201)
+        request_hash = hash_secret(json.dumps([self.request.path, self.request.data], sort_keys=True, default=str))
+        with transaction.atomic():
+            # A racing repeat waits here on the unique constraint, then finds the finished answer.
+            answer, is_first = IdempotentAnswer.objects.get_or_create(
+                key_hash=hash_secret(key), defaults={"request_hash": request_hash}
+            )
+            if answer.request_hash != request_hash:
+                raise Refusal("conflict", "This Idempotency-Key was used for a different request. Use a new one.")
+            if not is_first:
+                return Response(answer.body, status=201, headers={"Idempotent-Replayed": "true"})
+            made = self.make(data)
+            answer.body = {field: value for field, value in made.items() if field != "secret"}
+            answer.save(update_fields=["body"])
+        return Response(made, status=201)
+
+    def make(self, data: dict[str, Any]) -> dict[str, Any]:
+        raise NotImplementedError
+
+
+class Readable(mixins.ListModelMixin, mixins.RetrieveModelMixin, Resource[Row]):
+    """A resource with a list and a read."""

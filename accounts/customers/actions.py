@@ -1,0 +1,60 @@
+from datetime import datetime
+
+from django.db import transaction
+from django.db.models import ProtectedError
+
+from accounts.audit import trail
+from accounts.mail.outbox import queue_mail
+from accounts.models import Account
+from accounts.viewers import Actor
+from portal.kit import grant_versions
+from portal.kit.changes import assign, lock
+from portal.kit.refusals import Refusal
+
+
+@transaction.atomic
+def create_account(*, name: str, email: str, approved: bool = True, by: Actor, now: datetime) -> Account:
+    account = Account.objects.create(name=name, email=email, approved_at=now if approved else None, created_at=now)
+    trail.record("account.created", account, by=by, account_id=account.id)
+    return account
+
+
+@transaction.atomic
+def change_account(account: Account, *, by: Actor, **details: str) -> None:
+    """Change the name, or the address that notices go to. No user's sign-in changes with it."""
+    lock(account)
+    if changed := assign(account, details):
+        account.save(update_fields=changed)
+        trail.record("account.changed", account, by=by, account_id=account.id, **{f: details[f] for f in changed})
+
+
+@transaction.atomic
+def set_suspended(account: Account, suspended: bool, *, by: Actor, now: datetime) -> None:
+    lock(account)
+    if suspended == (account.suspended_at is not None):
+        return
+    account.suspended_at = now if suspended else None
+    account.save(update_fields=["suspended_at"])
+    trail.record("account.suspended" if suspended else "account.restored", account, by=by, account_id=account.id)
+    grant_versions.bump_on_commit(account.id)
+
+
+@transaction.atomic
+def approve_account(account: Account, *, by: Actor, now: datetime) -> None:
+    lock(account)
+    if account.approved_at:
+        return
+    account.approved_at = now
+    account.save(update_fields=["approved_at"])
+    trail.record("account.approved", account, by=by, account_id=account.id)
+    seller = account.seller
+    queue_mail(seller, account.email, "accounts/mail/approved.txt", button=("Choose a plan", seller.url), now=now)
+
+
+@transaction.atomic
+def delete_account(account: Account, *, by: Actor) -> None:
+    trail.record("account.deleted", account, by=by)
+    try:
+        account.delete()
+    except ProtectedError:
+        raise Refusal("conflict", "This account has had subscriptions, whose records stay. Suspend it instead.") from None

@@ -1,0 +1,67 @@
+import smtplib
+import socket
+import ssl
+from collections.abc import Sequence
+
+from django.conf import settings
+from django.core.mail import EmailMessage
+from django.core.mail.backends.base import BaseEmailBackend
+from django.core.mail.backends.smtp import EmailBackend
+from django.utils import timezone
+
+from accounts.models import MailServer, Seller
+from portal.kit.encryption import decrypt
+from portal.kit.ids import new_id
+from portal.kit.outbound import connect_outward
+
+
+class EmlFiles(BaseEmailBackend):
+    """With no mail server set up, each mail becomes a file in the data folder."""
+
+    def send_messages(self, email_messages: Sequence[EmailMessage]) -> int:
+        for message in email_messages:
+            draft = settings.HOME.folder("mail") / f"{timezone.now():%Y%m%d-%H%M%S-%f}-{new_id('m')[-6:]}.draft"
+            draft.write_bytes(message.message().as_bytes())
+            draft.rename(draft.with_suffix(".eml"))
+        return len(email_messages)
+
+
+class GuardedSMTP(smtplib.SMTP):
+    def _get_socket(self, host: str, port: int, timeout: float) -> socket.socket:
+        return connect_outward(host, port, timeout)
+
+
+class GuardedSMTPOverTLS(smtplib.SMTP_SSL, GuardedSMTP):
+    """SMTP_SSL wraps whatever socket the next class in line gives it."""
+
+
+class SellersServer(EmailBackend):
+    """A server that a seller named in its settings. It is kept off private networks."""
+
+    def __init__(self, server: MailServer, seller: Seller) -> None:
+        super().__init__(
+            host=server.host,
+            port=server.port,
+            username=server.username,
+            password=decrypt(server.encrypted_password),
+            use_tls=server.security == MailServer.Security.STARTTLS,
+            use_ssl=server.security == MailServer.Security.TLS,
+        )
+        self.greeting_name = seller.host
+
+    def open(self) -> bool | None:
+        if self.connection:
+            return False
+        context = ssl.create_default_context()
+        # Django's own open() greets with this machine's name, which would end up in the mail's headers.
+        if self.use_ssl:
+            self.connection = GuardedSMTPOverTLS(
+                self.host, self.port, self.greeting_name, timeout=settings.EMAIL_TIMEOUT, context=context
+            )
+        else:
+            self.connection = GuardedSMTP(self.host, self.port, self.greeting_name, settings.EMAIL_TIMEOUT)
+        if self.use_tls:
+            self.connection.starttls(context=context)
+        if self.username:
+            self.connection.login(self.username, self.password)
+        return True

@@ -1,0 +1,49 @@
+"""Mail is a row written in the transaction that causes it, so neither happens without the other."""
+
+from datetime import datetime, timedelta
+from typing import Any
+
+from django.template import Context, Engine
+from django.template.loader import render_to_string
+
+from accounts.models import Mail, Seller
+from accounts.sellers.colours import Palette
+from portal.kit.encryption import encrypt
+
+GIVE_UP_AFTER = timedelta(days=14)
+
+
+def queue_mail(
+    seller: Seller,
+    to: str,
+    template: str,
+    *,
+    now: datetime,
+    button: tuple[str, str] | None = None,
+    topic: str = "",
+    stale_at: datetime | None = None,
+    **context: Any,
+) -> None:
+    """The template is plain text: a subject, then paragraphs. The text and HTML parts are both made from it.
+
+    A mail replaces any of the same `topic` that still waits, and is dropped if it has not left by `stale_at`.
+    """
+    written = Engine.get_default().get_template(template).render(Context({"seller": seller, **context}, autoescape=False))
+    subject, *paragraphs = [" ".join(block.split()) for block in written.split("\n\n") if block.strip()]
+    layout = {"seller": seller, "paragraphs": paragraphs, "button": button, "palette": Palette.of(seller.colour)}
+    if topic:
+        withdraw_mail(topic)
+    Mail.objects.create(
+        seller=seller,
+        to=to,
+        subject=subject,
+        encrypted_text=encrypt(render_to_string("accounts/mail/layout.txt", layout)),
+        encrypted_html=encrypt(render_to_string("accounts/mail/layout.html", layout)),
+        topic=topic,
+        next_attempt_at=now,
+        stale_at=stale_at or now + GIVE_UP_AFTER,
+    )
+
+
+def withdraw_mail(topic: str) -> None:
+    Mail.objects.filter(topic=topic).delete()

@@ -1,0 +1,82 @@
+"""The entrance for pages: the host picks the seller, then the page's policy decides who comes in."""
+
+from collections.abc import Callable
+from typing import Any
+from urllib.parse import urlencode
+
+from django.conf import settings
+from django.core.exceptions import PermissionDenied
+from django.http import HttpResponse, HttpResponseBase, HttpResponseNotAllowed, HttpResponseNotFound
+from django.shortcuts import redirect, render
+from django.urls import reverse
+from django.utils import timezone
+
+from accounts.access import Audience, Policy
+from accounts.models import User
+from accounts.sellers import support
+from accounts.sellers.hosts import seller_at
+from accounts.tenancy import seller_scope
+from accounts.viewers import Viewer, Visit
+from portal.kit.api import as_refusal
+from portal.kit.middleware import Handler, content_security_policy
+
+# Programs call these, on any host. Their credential picks the seller, and cookies mean nothing to them.
+PROGRAM_PATHS = ("/api/", "/oauth/", "/healthz", "/readyz", "/tls/")
+
+
+def is_for_programs(path: str) -> bool:
+    return path.startswith(PROGRAM_PATHS)
+
+
+class Storefront:
+    def __init__(self, get_response: Handler) -> None:
+        self.get_response = get_response
+
+    def __call__(self, request: Visit) -> HttpResponseBase:
+        request.now = timezone.now()
+        if is_for_programs(request.path):
+            with seller_scope(None):
+                return self.get_response(request)
+        host = request.get_host()
+        if (seller := seller_at(host)) is None:
+            return HttpResponseNotFound("There is no storefront at this address.\n", content_type="text/plain")
+        request.seller = seller
+        with seller_scope(seller.id):
+            response = self.get_response(request)
+        # Not 'self': that would include whatever an upstream serves under /gw.
+        scripts = "'self'" if host.startswith("[") else f"{host}{settings.STATIC_URL}"
+        response["Content-Security-Policy"] = content_security_policy(scripts)
+        return response
+
+
+class Doorkeeper:
+    def __init__(self, get_response: Handler) -> None:
+        self.get_response = get_response
+
+    def __call__(self, request: Visit) -> HttpResponseBase:
+        if not is_for_programs(request.path):
+            viewer = Viewer.of(request.user) if isinstance(request.user, User) else support.viewer_of(request)
+            if viewer:
+                request.viewer = viewer
+                vars(request)["account"] = viewer.account
+        return self.get_response(request)
+
+    def process_view(self, request: Visit, view: Callable[..., Any], *_: Any) -> HttpResponse | None:
+        if is_for_programs(request.path):
+            return None
+        if request.method not in ("GET", "HEAD", "POST"):
+            return HttpResponseNotAllowed(["GET", "HEAD", "POST"])
+        policy: Policy | None = getattr(view, "policy", None)
+        if policy and policy.audience is Audience.PUBLIC:
+            return None
+        if not hasattr(request, "viewer"):
+            return redirect(f"{reverse('sign-in')}?{urlencode({'next': request.get_full_path()})}")
+        if policy is None or not policy.admits(request.viewer, request.seller):
+            raise PermissionDenied
+        if request.viewer.user is None:
+            support.record_use(request.seller, request, by=request.viewer.actor)
+        return None
+
+    def process_exception(self, request: Visit, error: Exception) -> HttpResponse | None:
+        refusal = None if is_for_programs(request.path) else as_refusal(error)
+        return render(request, "kit/refusal.html", {"refusal": refusal}, status=refusal.status) if refusal else None

@@ -1,0 +1,27 @@
+"""What each role may do. Staff and an account's members have the same four roles."""
+
+from enum import StrEnum
+
+from django.db import models
+
+
+class Role(models.TextChoices):
+    OWNER = "owner"
+    DEVELOPER = "developer"
+    BILLING = "billing"
+    READ_ONLY = "read_only", "Read-only"
+
+
+class Ability(StrEnum):
+    VIEW = "view"
+    DEVELOP = "develop"  # keys and seats
+    BILL = "bill"  # customers, subscriptions and plans
+    OWN = "own"  # the team, tokens, the catalog, resellers and settings
+
+
+ABILITIES: dict[str, frozenset[Ability]] = {
+    Role.OWNER: frozenset(Ability),
+    Role.DEVELOPER: frozenset({Ability.VIEW, Ability.DEVELOP}),
+    Role.BILLING: frozenset({Ability.VIEW, Ability.BILL}),
+    Role.READ_ONLY: frozenset({Ability.VIEW}),
+}

@@ -1,0 +1,151 @@
+"""A seller's own settings: brand, domain and mail."""
+
+import hashlib
+import io
+import re
+from typing import Any
+
+from django.db import IntegrityError, transaction
+from PIL import Image, ImageOps
+
+from accounts.audit import trail
+from accounts.models import Logo, MailServer, Seller
+from accounts.sellers.hosts import as_domain, operator_host
+from accounts.tenancy import seller_scope
+from accounts.viewers import Actor
+from portal.kit import grant_versions
+from portal.kit.changes import assign, lock
+from portal.kit.encryption import encrypt
+from portal.kit.refusals import Invalid, Refusal
+
+LOGO_MAX_BYTES = 2 * 1024 * 1024
+LOGO_MAX_PIXELS = 16_000_000
+LOGO_SIZE = (640, 160)
+
+
+@transaction.atomic
+def change_seller(seller: Seller, *, by: Actor, **details: Any) -> None:
+    lock(seller)
+    if "colour" in details:
+        if not re.fullmatch(r"#[0-9a-fA-F]{6}", details["colour"]):
+            raise Invalid(colour="Write the colour like #2f5bea.")
+        details["colour"] = details["colour"].lower()
+    if details.get("terms_url") and not details["terms_url"].lower().startswith(("https://", "http://")):
+        raise Invalid(terms_url="Give an http or https address.")
+    if changed := assign(seller, details):
+        if not _may_send_as(seller):
+            raise Invalid(mail_from="Use an address at your approved domain, or first set up your own mail server.")
+        seller.save(update_fields=changed)
+        trail.record("seller.changed", seller, by=by, fields=changed)
+
+
+def _may_send_as(seller: Seller) -> bool:
+    """The installation's mail server must not let one seller write in another's name."""
+    if not seller.mail_from or seller.is_operator or MailServer.objects.exists():
+        return True
+    return seller.mail_from.rpartition("@")[2].lower() in (seller.host, seller.standard_host)
+
+
+def _drop_sender_no_longer_allowed(seller: Seller) -> None:
+    if not _may_send_as(seller):
+        seller.mail_from = ""
+        seller.save(update_fields=["mail_from"])
+
+
+def _redraw(upload: bytes) -> bytes:
+    """Only pixels survive, so whatever else the file held is never served."""
+    if len(upload) > LOGO_MAX_BYTES:
+        raise Invalid(logo="The logo must be 2 MB at most.")
+    try:
+        picture = Image.open(io.BytesIO(upload), formats=["PNG", "JPEG", "WEBP", "GIF"])
+        if picture.width * picture.height > LOGO_MAX_PIXELS:
+            raise Invalid(logo="The logo must be 4,000 by 4,000 pixels at most.")
+        pixels = ImageOps.exif_transpose(picture).convert("RGBA")
+    except (OSError, ValueError, SyntaxError, Image.DecompressionBombError):
+        raise Invalid(logo="The logo must be a PNG, JPEG, WebP or GIF picture.") from None
+    pixels.thumbnail(LOGO_SIZE)
+    pixels.info.clear()
+    pixels.save(png := io.BytesIO(), "PNG")
+    return png.getvalue()
+
+
+@transaction.atomic
+def set_logo(seller: Seller, upload: bytes | None, *, by: Actor) -> None:
+    png = b"" if upload is None else _redraw(upload)
+    lock(seller)
+    Logo.objects.all().delete()
+    if png:
+        Logo.objects.create(png=png)
+    seller.logo_digest = hashlib.sha256(png).hexdigest()[:16] if png else ""
+    seller.save(update_fields=["logo_digest"])
+    trail.record("seller.changed", seller, by=by, fields=["logo"])
+
+
+@transaction.atomic
+def set_mail_server(seller: Seller, *, by: Actor, password: str | None = None, **details: Any) -> None:
+    """With no `password`, the stored one stays, unless it would then be sent somewhere else."""
+    lock(seller)
+    if not re.fullmatch(r"[A-Za-z0-9.:-]+", details["host"]):
+        raise Invalid(host="Give the server's name alone, such as smtp.example.com.")
+    server = MailServer.objects.first() or MailServer()
+    moved = bool(assign(server, details))
+    if password is None and moved and server.username:
+        raise Invalid(password="Enter the password for this server.")
+    if password is not None or moved:
+        server.encrypted_password = encrypt(password or "")
+    server.save()
+    trail.record("seller.mail_server_set", seller, by=by, host=server.host)
+
+
+@transaction.atomic
+def remove_mail_server(seller: Seller, *, by: Actor) -> None:
+    lock(seller)
+    if MailServer.objects.all().delete()[0]:
+        _drop_sender_no_longer_allowed(seller)
+        trail.record("seller.mail_server_removed", seller, by=by)
+
+
+@transaction.atomic
+def request_domain(reseller: Seller, text: str, *, by: Actor) -> None:
+    """An empty text gives the domain up. Whether another seller has asked for the same one is not told."""
+    if reseller.is_operator:
+        raise Invalid(domain="The operator's address is the TOLLHOUSE_URL setting.")
+    domain = as_domain(text) if text else ""
+    if domain is None or f".{domain}".endswith(f".{operator_host()}"):
+        raise Invalid(domain="Give a domain of your own, such as api.example.com.")
+    lock(reseller)
+    reseller.requested_domain = "" if domain == reseller.domain else domain
+    reseller.save(update_fields=["requested_domain"])
+    if domain:
+        trail.record("domain.requested", reseller, by=by, domain=domain)
+    else:
+        _set_domain(reseller, "", "domain.removed", by=by)
+
+
+def _set_domain(reseller: Seller, domain: str, action: str, *, by: Actor) -> None:
+    with seller_scope(reseller.id):
+        trail.record(action, reseller, by=by, domain=domain or reseller.domain or reseller.requested_domain)
+        reseller.domain, reseller.requested_domain = domain, ""
+        reseller.save(update_fields=["domain", "requested_domain"])
+        _drop_sender_no_longer_allowed(reseller)
+    grant_versions.bump_on_commit(grant_versions.HOSTS)
+
+
+@transaction.atomic
+def decide_domain(reseller: Seller, domain: str, *, approved: bool, by: Actor) -> None:
+    """The operator names the domain that it saw, so that a reseller cannot swap it in the meantime."""
+    lock(reseller)
+    if not domain or domain not in (reseller.requested_domain, reseller.domain):
+        raise Refusal("conflict", "The reseller no longer asks for this domain.")
+    # A reseller further down is someone else's customer, so the operator's trail names the domain alone.
+    action = "domain.approved" if approved else "domain.refused"
+    trail.record(action, Seller(id=reseller.id, name=domain), by=by)
+    if approved:
+        try:
+            with transaction.atomic():
+                _set_domain(reseller, domain, action, by=Actor("operator", "The operator"))
+        except IntegrityError:
+            raise Refusal("conflict", "Another reseller already has this domain. Withdraw it there first.") from None
+    else:
+        kept = "" if domain == reseller.domain else reseller.domain
+        _set_domain(reseller, kept, action, by=Actor("operator", "The operator"))

@@ -1,0 +1,73 @@
+"""Support access: a reseller lets its parent's staff look, for a set time, and sees each look in its audit trail."""
+
+from dataclasses import asdict
+from datetime import datetime, timedelta
+
+from django.db import transaction
+from django.http import HttpRequest
+
+from accounts import tickets
+from accounts.audit import trail
+from accounts.models import Seller, Ticket, User
+from accounts.tenancy import seller_scope
+from accounts.viewers import Actor, Viewer, Visit
+from portal.kit.refusals import Invalid, Refusal
+
+LONGEST = timedelta(days=30)
+SESSION_KEY = "support"
+
+
+@transaction.atomic
+def set_support_access(reseller: Seller, until: datetime | None, *, by: Actor, now: datetime) -> None:
+    if reseller.is_operator:
+        raise Refusal("conflict", "The operator has no parent to give access to.")
+    if until and not now < until <= now + LONGEST:
+        raise Invalid(support_until=f"Give a time within the next {LONGEST.days} days.")
+    reseller.support_until = until
+    reseller.save(update_fields=["support_until"])
+    if until:
+        trail.record("support.granted", reseller, by=by, until=until)
+    else:
+        trail.record("support.withdrawn", reseller, by=by)
+
+
+def reseller_open_to(parent: Seller, reseller_id: str, now: datetime) -> Seller:
+    reseller = parent.resellers.filter(pk=reseller_id).first()
+    if reseller is None:
+        raise Refusal("not_found")
+    if not reseller.welcomes_support(now):
+        raise Refusal("permission_denied", "This reseller has not given you support access.")
+    return reseller
+
+
+def actor_for(actor: Actor, parent: Seller) -> Actor:
+    return Actor("support", f"{actor.name} ({parent.name})", actor.id)
+
+
+def entry_link(parent: Seller, reseller_id: str, *, by: Actor, now: datetime) -> str:
+    """A cookie works at one storefront, so the parent's staff cross over by a one-time link."""
+    reseller = reseller_open_to(parent, reseller_id, now)
+    with seller_scope(reseller.id):
+        return tickets.issue(reseller, Ticket.Purpose.SUPPORT, details=asdict(actor_for(by, parent)), now=now)[1]
+
+
+def enter(request: Visit, ticket: Ticket) -> None:
+    tickets.redeem(ticket)
+    request.session.flush()
+    request.session[SESSION_KEY] = {"seller": request.seller.id, "actor": ticket.details}
+
+
+def viewer_of(request: Visit) -> Viewer | None:
+    """Checked on every request, so that withdrawing access, or leaving the parent's staff, works at once."""
+    visit, reseller = request.session.get(SESSION_KEY), request.seller
+    if not visit or visit["seller"] != reseller.id or not reseller.welcomes_support(request.now):
+        return None
+    actor = Actor(**visit["actor"])
+    with seller_scope(reseller.parent_id):
+        return Viewer(actor) if User.objects.filter(pk=actor.id, account=None).exists() else None
+
+
+def record_use(reseller: Seller, request: HttpRequest, *, by: Actor) -> None:
+    if request.method not in ("GET", "HEAD"):
+        raise Refusal("permission_denied", "Support access is read-only.")
+    trail.record("support.used", reseller, by=by, page=request.get_full_path()[:500])

@@ -1,0 +1,97 @@
+from typing import Any
+
+import django_filters
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from accounts.api import IDEMPOTENCY_KEY, Readable
+from accounts.models import Account, Ticket, User
+from accounts.roles import Role
+from accounts.teams import actions
+from portal.kit.api import Input, Reference
+from portal.kit.refusals import Invalid, Refusal
+
+
+class UserSerializer(serializers.ModelSerializer[User]):
+    class Meta:
+        model = User
+        fields = ["id", "account", "email", "name", "role", "last_login", "created_at"]
+
+
+class InvitationSerializer(serializers.ModelSerializer[Ticket]):
+    role = serializers.ChoiceField(Role.choices)
+
+    class Meta:
+        model = Ticket
+        fields = ["id", "account", "email", "role", "expires_at", "created_at"]
+
+
+class RoleChange(Input):
+    role = serializers.ChoiceField(Role.choices)
+
+
+class NewInvitation(Input):
+    email = serializers.EmailField(max_length=254)
+    role = serializers.ChoiceField(Role.choices)
+    account = Reference(Account, required=False, help_text="To invite an account's first owner; else staff.")
+
+
+class TeamFilter(django_filters.FilterSet):
+    account = django_filters.CharFilter("account_id")
+    staff = django_filters.BooleanFilter("account", "isnull")
+
+
+def _staff_only(account_id: str | None) -> None:
+    if account_id:
+        raise Refusal("permission_denied", "Only an account's own owners change its team.")
+
+
+class Users(Readable[User]):
+    """Staff, who have no account, and the members of accounts. Only staff can be changed here."""
+
+    queryset = User.objects.all()
+    serializer_class = UserSerializer
+    filterset_class = TeamFilter
+
+    @extend_schema(request=RoleChange)
+    def partial_update(self, request: Request, pk: str) -> Response:
+        user = self.get_object()
+        _staff_only(user.account_id)
+        actions.change_role(user, RoleChange.read(request)["role"], by=self.actor)
+        return self.show(user)
+
+    def destroy(self, request: Request, pk: str) -> Response:
+        user = self.get_object()
+        _staff_only(user.account_id)
+        actions.remove_member(user, by=self.actor)
+        return Response(status=204)
+
+
+class Invitations(Readable[Ticket]):
+    """Invitations that are still open. Their links are in the mail alone."""
+
+    queryset = actions.invitations()
+    serializer_class = InvitationSerializer
+    filterset_class = TeamFilter
+
+    @extend_schema(request=NewInvitation, parameters=[IDEMPOTENCY_KEY])
+    def create(self, request: Request) -> Response:
+        return self.create_once(NewInvitation)
+
+    def make(self, data: dict[str, Any]) -> dict[str, Any]:
+        if "account" not in data:
+            invitation = actions.invite(self.seller, None, **data, by=self.actor, now=self.now)
+        elif data["role"] != Role.OWNER:
+            raise Invalid(role="An account's first member must be its owner.")
+        else:
+            invitation = actions.invite_first_owner(data["account"], email=data["email"], by=self.actor, now=self.now)
+        return InvitationSerializer(invitation).data
+
+    def destroy(self, request: Request, pk: str) -> Response:
+        invitation = self.get_object()
+        if invitation.account and invitation.account.members.exists():
+            _staff_only(invitation.account_id)
+        actions.withdraw_invitation(invitation, by=self.actor)
+        return Response(status=204)

@@ -1,0 +1,125 @@
+from django import forms
+from django.core.exceptions import PermissionDenied
+from django.http import HttpResponse
+from django.shortcuts import get_object_or_404, render
+from django.urls import reverse
+
+from accounts.access import public, signed_in
+from accounts.models import User
+from accounts.roles import Ability, Role
+from accounts.teams import actions
+from accounts.tickets import Purpose
+from accounts.users.forms import JoinForm
+from accounts.users.pages import enter, ticket_of
+from accounts.viewers import Visit
+from portal.kit.forms import Form, form_page
+
+ROLES_EXPLAINED = (
+    "Everyone can look. Developers also manage keys and seats. Billing manages subscriptions. Owners do everything."
+)
+
+
+class RoleForm(Form):
+    role = forms.ChoiceField(choices=Role.choices, initial=Role.DEVELOPER, help_text=ROLES_EXPLAINED)
+
+
+class InviteForm(RoleForm):
+    email = forms.EmailField(max_length=254)
+    field_order = ["email", "role"]
+
+
+@signed_in()
+def team(request: Visit) -> HttpResponse:
+    account = request.viewer.account
+    context = {
+        "members": User.objects.filter(account=account).order_by("name"),
+        "invitations": actions.invitations().filter(account=account, expires_at__gt=request.now).order_by("email"),
+    }
+    return render(request, "accounts/team.html", context)
+
+
+@signed_in(Ability.OWN)
+def invite(request: Visit) -> HttpResponse:
+    viewer = request.viewer
+    return form_page(
+        request,
+        InviteForm,
+        act=lambda data: actions.invite(request.seller, viewer.account, **data, by=viewer.actor, now=request.now),
+        done="The invitation is on its way.",
+        title="Invite a colleague",
+        submit="Send invitation",
+        back=reverse("team"),
+    )
+
+
+@signed_in(Ability.OWN)
+def withdraw_invitation(request: Visit, invitation_id: str) -> HttpResponse:
+    invitation = get_object_or_404(actions.invitations(), account=request.viewer.account, pk=invitation_id)
+    return form_page(
+        request,
+        act=lambda _: actions.withdraw_invitation(invitation, by=request.viewer.actor),
+        done="The invitation is withdrawn.",
+        title=f"Withdraw the invitation to {invitation.email}?",
+        lead="Its link will stop working.",
+        submit="Withdraw",
+        danger=True,
+        back=reverse("team"),
+    )
+
+
+@public
+def join(request: Visit) -> HttpResponse:
+    invitation = ticket_of(request, Purpose.INVITATION)
+    return form_page(
+        request,
+        JoinForm,
+        act=lambda data: enter(request, actions.accept_invitation(invitation, **data)),
+        title=f"Join {invitation.account or request.seller}",
+        lead=f"You will sign in as {invitation.email}.",
+        submit="Join",
+    )
+
+
+@signed_in(Ability.OWN)
+def change_role(request: Visit, user_id: str) -> HttpResponse:
+    member = get_object_or_404(User, account=request.viewer.account, pk=user_id)
+    return form_page(
+        request,
+        RoleForm,
+        act=lambda data: actions.change_role(member, data["role"], by=request.viewer.actor),
+        initial={"role": member.role},
+        done="Saved.",
+        title=f"Role of {member.name}",
+        submit="Save",
+        back=reverse("team"),
+    )
+
+
+@signed_in(Ability.OWN)
+def remove_member(request: Visit, user_id: str) -> HttpResponse:
+    member = get_object_or_404(User, account=request.viewer.account, pk=user_id)
+    return form_page(
+        request,
+        act=lambda _: actions.remove_member(member, by=request.viewer.actor),
+        title=f"Remove {member.name}?",
+        lead="They will be signed out and lose their sign-in. Keys and tokens that they made keep working.",
+        submit="Remove",
+        danger=True,
+        back=reverse("team"),
+    )
+
+
+@signed_in()
+def leave(request: Visit) -> HttpResponse:
+    if (user := request.viewer.user) is None:
+        raise PermissionDenied
+    return form_page(
+        request,
+        act=lambda _: actions.remove_member(user, by=request.viewer.actor),
+        then=reverse("storefront"),
+        title=f"Leave {user.account or request.seller}?",
+        lead="You will lose your sign-in, and need a new invitation to come back.",
+        submit="Leave",
+        danger=True,
+        back=reverse("team"),
+    )

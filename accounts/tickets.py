@@ -1,0 +1,45 @@
+"""One-time links. The secret travels in the query string, which no log of ours records."""
+
+from datetime import datetime, timedelta
+from typing import Any
+
+from django.urls import reverse
+
+from accounts.models import Seller, Ticket
+from portal.kit.refusals import Refusal
+from portal.kit.secrets import hash_secret, new_secret
+
+Purpose = Ticket.Purpose
+
+# The page that takes each kind of link, and how long the link lasts.
+KINDS: dict[str, tuple[str, timedelta]] = {
+    Purpose.SETUP: ("setup", timedelta(days=1)),
+    Purpose.REGISTRATION: ("confirm", timedelta(days=1)),
+    Purpose.RESET: ("new-password", timedelta(hours=1)),
+    Purpose.INVITATION: ("join", timedelta(days=7)),
+    Purpose.SUPPORT: ("support-enter", timedelta(minutes=1)),
+}
+USED_UP = "This link has expired or has been used. Ask for a new one."
+
+
+def issue(seller: Seller, purpose: str, *, now: datetime, **fields: Any) -> tuple[Ticket, str]:
+    page, lifetime = KINDS[purpose]
+    secret = new_secret("t")
+    ticket = Ticket.objects.create(
+        purpose=purpose, secret_hash=hash_secret(secret), expires_at=now + lifetime, **fields
+    )
+    return ticket, f"{seller.url}{reverse(page)}?ticket={secret}"
+
+
+def find(purpose: str, secret: str, now: datetime) -> Ticket:
+    ticket = Ticket.objects.filter(purpose=purpose, secret_hash=hash_secret(secret), expires_at__gt=now).first()
+    if ticket is None:
+        raise Refusal("not_found", USED_UP)
+    return ticket
+
+
+def redeem(ticket: Ticket) -> None:
+    """Of two racing uses, only one deletes the row."""
+    deleted, _ = Ticket.objects.filter(pk=ticket.pk).delete()
+    if not deleted:
+        raise Refusal("not_found", USED_UP)

@@ -1,0 +1,55 @@
+from typing import Any
+
+from django import forms
+from django.http import HttpResponse
+from django.shortcuts import get_object_or_404, render
+from django.urls import reverse
+
+from accounts.access import staff
+from accounts.models import NAME_LENGTH, Token
+from accounts.roles import Ability
+from accounts.tokens import actions
+from accounts.viewers import Visit
+from portal.kit.forms import Form, MomentField, form_page
+from portal.kit.paging import page_of
+
+
+class TokenForm(Form):
+    name = forms.CharField(max_length=NAME_LENGTH, help_text="What will use it, such as your CRM.")
+    scopes = forms.MultipleChoiceField(
+        choices=[(Token.Scope.READ, "Read everything"), (Token.Scope.WRITE, "Change everything, as an owner can")],
+        initial=[Token.Scope.READ],
+        widget=forms.CheckboxSelectMultiple,
+    )
+    expires_at = MomentField(label="Expires (UTC)", required=False)
+
+
+@staff(Ability.OWN)
+def tokens(request: Visit) -> HttpResponse:
+    return render(request, "accounts/tokens.html", {"page": page_of(request, Token.objects.order_by("-created_at"))})
+
+
+@staff(Ability.OWN)
+def new_token(request: Visit) -> HttpResponse:
+    def act(data: dict[str, Any]) -> HttpResponse:
+        token, secret = actions.create_token(**data, by=request.viewer.actor, now=request.now)
+        return render(request, "accounts/token_created.html", {"token": token, "secret": secret})
+
+    return form_page(
+        request, TokenForm, act=act, title="New management token", submit="Create token", back=reverse("tokens")
+    )
+
+
+@staff(Ability.OWN)
+def revoke_token(request: Visit, token_id: str) -> HttpResponse:
+    token = get_object_or_404(Token, pk=token_id)
+    return form_page(
+        request,
+        act=lambda _: actions.revoke_token(token, by=request.viewer.actor),
+        done="The token is revoked.",
+        title=f"Revoke {token}?",
+        lead="Programs that use this token will be refused from now on. This cannot be undone.",
+        submit="Revoke token",
+        danger=True,
+        back=reverse("tokens"),
+    )

@@ -1,0 +1,66 @@
+from django.urls import path, re_path
+from rest_framework.routers import SimpleRouter
+
+from accounts.audit import api as audit_api
+from accounts.audit import pages as audit
+from accounts.customers import api as customers_api
+from accounts.customers import pages as customers
+from accounts.sellers import api as sellers_api
+from accounts.sellers import pages as sellers
+from accounts.teams import api as teams_api
+from accounts.teams import pages as teams
+from accounts.tokens import api as tokens_api
+from accounts.tokens import pages as tokens
+from accounts.users import pages as users
+
+router = SimpleRouter(trailing_slash=False)
+router.register("api/v1/accounts", customers_api.Accounts, "api-accounts")
+router.register("api/v1/users", teams_api.Users, "api-users")
+router.register("api/v1/invitations", teams_api.Invitations, "api-invitations")
+router.register("api/v1/tokens", tokens_api.Tokens, "api-tokens")
+router.register("api/v1/domains", sellers_api.Domains, "api-domains")
+router.register("api/v1/audit-log", audit_api.AuditLog, "api-audit-log")
+
+DOMAIN = r"^domains/(?P<seller_id>\w+)/(?P<domain>[a-z0-9.-]+)"
+
+urlpatterns = [
+    path("register", users.register, name="register"),
+    path("register/confirm", users.confirm, name="confirm"),
+    path("sign-in", users.sign_in, name="sign-in"),
+    path("sign-out", users.sign_out, name="sign-out"),
+    path("reset", users.reset, name="reset"),
+    path("reset/password", users.new_password, name="new-password"),
+    path("setup", users.setup, name="setup"),
+    path("join", teams.join, name="join"),
+    path("team", teams.team, name="team"),
+    path("team/invite", teams.invite, name="invite"),
+    path("team/leave", teams.leave, name="leave"),
+    path("team/invitations/<slug:invitation_id>/withdraw", teams.withdraw_invitation, name="withdraw-invitation"),
+    path("team/<slug:user_id>/role", teams.change_role, name="change-role"),
+    path("team/<slug:user_id>/remove", teams.remove_member, name="remove-member"),
+    path("customers/new", customers.new_customer, name="new-customer"),
+    path("customers/<slug:account_id>/edit", customers.edit_account, name="edit-account"),
+    path("customers/<slug:account_id>/suspend", customers.suspend, name="suspend"),
+    path("customers/<slug:account_id>/restore", customers.restore, name="restore"),
+    path("customers/<slug:account_id>/approve", customers.approve, name="approve"),
+    path("customers/<slug:account_id>/invite", customers.invite_owner, name="invite-owner"),
+    path("customers/<slug:account_id>/delete", customers.delete_customer, name="delete-customer"),
+    path("tokens", tokens.tokens, name="tokens"),
+    path("tokens/new", tokens.new_token, name="new-token"),
+    path("tokens/<slug:token_id>/revoke", tokens.revoke_token, name="revoke-token"),
+    path("audit-log", audit.audit_log, name="audit-log"),
+    path("brand.css", sellers.brand_css, name="brand-css"),
+    path("logo.png", sellers.logo, name="logo"),
+    path("settings", sellers.seller_settings, name="settings"),
+    path("settings/storefront", sellers.edit_brand, name="edit-brand"),
+    path("settings/mail", sellers.edit_mail_server, name="edit-mail-server"),
+    path("settings/domain", sellers.edit_domain, name="edit-domain"),
+    path("settings/support", sellers.edit_support, name="edit-support"),
+    path("support", sellers.enter_support, name="support-enter"),
+    re_path(f"{DOMAIN}/approve$", sellers.decide_domain, {"approved": True}, name="approve-domain"),
+    re_path(f"{DOMAIN}/refuse$", sellers.decide_domain, {"approved": False}, name="refuse-domain"),
+    path("tls/ask", sellers_api.may_have_certificate, name="tls-ask"),
+    path("api/v1/seller", sellers_api.OwnSeller.as_view(), name="api-seller"),
+    path("api/v1/seller/mail-server", sellers_api.OwnMailServer.as_view(), name="api-mail-server"),
+    *router.urls,
+]

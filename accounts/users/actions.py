@@ -1,0 +1,163 @@
+"""Registering, signing in and resetting a password. No answer here tells whether an address is registered."""
+
+from datetime import datetime
+
+from django.contrib.auth.hashers import make_password
+from django.contrib.auth.password_validation import validate_password
+from django.core.exceptions import ValidationError
+from django.db import IntegrityError, transaction
+from django.urls import reverse
+
+from accounts import tickets
+from accounts.audit import trail
+from accounts.customers.actions import create_account
+from accounts.mail.outbox import queue_mail
+from accounts.models import Account, Seller, Signup, Ticket, User
+from accounts.roles import Role
+from accounts.tickets import Purpose
+from accounts.viewers import Actor
+from portal.kit.refusals import Invalid, Refusal
+from portal.kit.throttle import Throttle
+
+# The tight limit is on the pair, so that a stranger cannot cheaply lock someone else out.
+GUESSES_BY_PAIR = Throttle("guess-pair", attempts=10, seconds=900)
+GUESSES_BY_ADDRESS = Throttle("guess-address", attempts=100, seconds=900)
+GUESSES_BY_EMAIL = Throttle("guess-email", attempts=100, seconds=3600)
+MAILS_BY_ADDRESS = Throttle("mail-address", attempts=60, seconds=3600)
+MAILS_BY_EMAIL = Throttle("mail-email", attempts=5, seconds=3600)
+
+
+def hash_new_password(password: str) -> str:
+    """Slow on purpose, so call it before opening a transaction."""
+    try:
+        validate_password(password)
+    except ValidationError as error:
+        raise Invalid({"password": error.messages}) from None
+    return make_password(password)
+
+
+def create_user(*, account: Account | None, email: str, name: str, role: str, password_hash: str) -> User:
+    try:
+        with transaction.atomic():
+            user = User.objects.create(
+                account=account, email=email.lower(), name=name, role=role, password=password_hash
+            )
+    except IntegrityError:
+        raise Refusal("conflict", "This address already has a sign-in here. Use that, or another address.") from None
+    trail.record("user.joined", user, by=Actor.of(user), account_id=user.account_id, role=role)
+    return user
+
+
+def check_signup_is_open(seller: Seller) -> None:
+    if seller.signup == Signup.INVITATION:
+        raise Refusal("permission_denied", f"{seller.name} takes new customers by invitation only.")
+
+
+def _throttle_mail(seller: Seller, email: str, address: str) -> None:
+    MAILS_BY_ADDRESS.spend(address)
+    MAILS_BY_EMAIL.spend(seller.id, email)
+
+
+def register(
+    seller: Seller, *, name: str, organisation: str, email: str, password: str, address: str, now: datetime
+) -> None:
+    """Nothing exists until the link is followed, so nobody can squat on another's address."""
+    check_signup_is_open(seller)
+    email, password_hash = email.lower(), hash_new_password(password)
+    _throttle_mail(seller, email, address)
+    with transaction.atomic():
+        if User.objects.filter(email=email).exists():
+            button = ("Sign in", seller.url + reverse("sign-in"))
+            queue_mail(seller, email, "accounts/mail/already_registered.txt", button=button, now=now)
+            return
+        details = {"name": name, "organisation": organisation or name, "password_hash": password_hash}
+        ticket, link = tickets.issue(seller, Purpose.REGISTRATION, email=email, details=details, now=now)
+        button = ("Confirm my email", link)
+        queue_mail(seller, email, "accounts/mail/confirm.txt", button=button, stale_at=ticket.expires_at, now=now)
+
+
+@transaction.atomic
+def confirm_registration(seller: Seller, ticket: Ticket, *, now: datetime) -> User:
+    check_signup_is_open(seller)
+    tickets.redeem(ticket)
+    details, approved = ticket.details, seller.signup == Signup.OPEN
+    account = create_account(
+        name=details["organisation"], email=ticket.email, approved=approved, by=Actor("user", ticket.email), now=now
+    )
+    user = create_user(
+        account=account,
+        email=ticket.email,
+        name=details["name"],
+        role=Role.OWNER,
+        password_hash=details["password_hash"],
+    )
+    if not approved:
+        button = ("Review", seller.url + reverse("customer", args=[account.id]))
+        for owner in User.objects.filter(account=None, role=Role.OWNER):
+            queue_mail(seller, owner.email, "accounts/mail/awaits_approval.txt", account=account, button=button, now=now)
+    return user
+
+
+def check_sign_in(seller: Seller, *, email: str, password: str, address: str) -> User:
+    email = email.lower()
+    guesses = [
+        (GUESSES_BY_ADDRESS, [address]),
+        (GUESSES_BY_PAIR, [seller.id, email, address]),
+        (GUESSES_BY_EMAIL, [seller.id, email]),
+    ]
+    for throttle, subject in guesses:
+        throttle.spend(*subject)
+    user = User.objects.filter(email=email).first()
+    if user is None:
+        make_password(password)  # Take as long as a real check would.
+    if user is None or not user.check_password(password):
+        raise Refusal(
+            "invalid_request", "That email and password do not match. If you are new, first follow the link we mailed."
+        )
+    for throttle, subject in guesses:
+        throttle.forgive(*subject)
+    return user
+
+
+def request_reset(seller: Seller, *, email: str, address: str, now: datetime) -> None:
+    email = email.lower()
+    _throttle_mail(seller, email, address)
+    with transaction.atomic():
+        if user := User.objects.filter(email=email).first():
+            ticket, link = tickets.issue(seller, Purpose.RESET, email=email, details={"user": user.id}, now=now)
+            button = ("Choose a new password", link)
+            queue_mail(seller, email, "accounts/mail/reset.txt", button=button, stale_at=ticket.expires_at, now=now)
+        else:
+            queue_mail(seller, email, "accounts/mail/reset_unknown.txt", now=now)
+
+
+def reset_password(ticket: Ticket, *, password: str) -> User:
+    """Sessions are bound to the password's hash, so this signs the user out everywhere."""
+    password_hash = hash_new_password(password)
+    with transaction.atomic():
+        tickets.redeem(ticket)
+        if (user := User.objects.filter(pk=ticket.details["user"]).first()) is None:
+            raise Refusal("not_found", tickets.USED_UP)
+        user.password = password_hash
+        user.save(update_fields=["password"])
+        Ticket.objects.filter(purpose=Purpose.RESET, email=user.email).delete()
+        trail.record("user.password_reset", user, by=Actor.of(user), account_id=user.account_id)
+    return user
+
+
+@transaction.atomic
+def offer_setup(operator: Seller, *, now: datetime) -> str | None:
+    """A link that creates the operator's first user, for as long as there is none."""
+    Ticket.objects.filter(purpose=Purpose.SETUP).delete()
+    if User.objects.filter(account=None).exists():
+        return None
+    return tickets.issue(operator, Purpose.SETUP, now=now)[1]
+
+
+def complete_setup(operator: Seller, ticket: Ticket, *, business: str, name: str, email: str, password: str) -> User:
+    password_hash = hash_new_password(password)
+    with transaction.atomic():
+        tickets.redeem(ticket)
+        operator.name = business
+        operator.save(update_fields=["name"])
+        return create_user(account=None, email=email, name=name, role=Role.OWNER, password_hash=password_hash)

@@ -1,0 +1,129 @@
+from typing import Any
+
+from django.contrib import auth
+from django.http import HttpResponse
+from django.shortcuts import redirect, render
+from django.urls import reverse
+from django.utils.http import url_has_allowed_host_and_scheme
+from django.views.decorators.http import require_POST
+
+from accounts import tickets
+from accounts.access import public
+from accounts.models import Ticket, User
+from accounts.tickets import Purpose
+from accounts.users import actions, forms
+from accounts.viewers import Visit
+from portal.kit.addresses import limit_subject, parse_address
+from portal.kit.forms import form_page
+
+
+def _address(request: Visit) -> str:
+    return limit_subject(parse_address(request.META.get("REMOTE_ADDR", "")))
+
+
+def ticket_of(request: Visit, purpose: str) -> Ticket:
+    return tickets.find(purpose, request.GET.get("ticket", ""), request.now)
+
+
+def enter(request: Visit, user: User) -> str:
+    """Sign the user in, and name the page to go on to."""
+    request.session.flush()
+    auth.login(request, user)
+    wanted = request.GET.get("next", "")
+    is_ours = wanted.startswith("/") and url_has_allowed_host_and_scheme(wanted, allowed_hosts=None)
+    return wanted if is_ours else reverse("dashboard")
+
+
+@public
+def register(request: Visit) -> HttpResponse:
+    actions.check_signup_is_open(request.seller)
+
+    def act(data: dict[str, Any]) -> HttpResponse:
+        actions.register(request.seller, **data, address=_address(request), now=request.now)
+        return render(request, "accounts/check_your_mail.html", {"email": data["email"]})
+
+    return form_page(
+        request,
+        forms.RegisterForm,
+        act=act,
+        template="accounts/register.html",
+        title="Create your account",
+        submit="Create account",
+    )
+
+
+@public
+def confirm(request: Visit) -> HttpResponse:
+    """Following the link only shows a button, because mail scanners follow links too."""
+    ticket = ticket_of(request, Purpose.REGISTRATION)
+    return form_page(
+        request,
+        act=lambda _: enter(request, actions.confirm_registration(request.seller, ticket, now=request.now)),
+        done="Your email is confirmed. Welcome!",
+        title="Confirm your email",
+        lead=f"This creates the account {ticket.details['organisation']} for {ticket.email}.",
+        submit="Confirm and sign in",
+    )
+
+
+@public
+def sign_in(request: Visit) -> HttpResponse:
+    return form_page(
+        request,
+        forms.SignInForm,
+        act=lambda data: enter(request, actions.check_sign_in(request.seller, **data, address=_address(request))),
+        template="accounts/sign_in.html",
+        title="Sign in",
+        submit="Sign in",
+    )
+
+
+@public
+@require_POST
+def sign_out(request: Visit) -> HttpResponse:
+    auth.logout(request)
+    return redirect("storefront")
+
+
+@public
+def reset(request: Visit) -> HttpResponse:
+    def act(data: dict[str, Any]) -> HttpResponse:
+        actions.request_reset(request.seller, **data, address=_address(request), now=request.now)
+        return render(request, "accounts/check_your_mail.html", {"email": data["email"]})
+
+    return form_page(
+        request,
+        forms.EmailForm,
+        act=act,
+        title="Reset your password",
+        lead="We will mail you a link to choose a new one.",
+        submit="Send link",
+        back=reverse("sign-in"),
+    )
+
+
+@public
+def new_password(request: Visit) -> HttpResponse:
+    ticket = ticket_of(request, Purpose.RESET)
+    return form_page(
+        request,
+        forms.NewPasswordForm,
+        act=lambda data: enter(request, actions.reset_password(ticket, **data)),
+        done="Your password is changed, and you are signed out everywhere else.",
+        title="Choose a new password",
+        lead=f"For {ticket.email}.",
+        submit="Save password",
+    )
+
+
+@public
+def setup(request: Visit) -> HttpResponse:
+    ticket = ticket_of(request, Purpose.SETUP)
+    return form_page(
+        request,
+        forms.SetupForm,
+        act=lambda data: enter(request, actions.complete_setup(request.seller, ticket, **data)),
+        title="Set up your storefront",
+        lead="You will be its first owner, and can invite colleagues afterwards.",
+        submit="Create my sign-in",
+    )

@@ -1,0 +1,62 @@
+from django.shortcuts import get_object_or_404
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from accounts.api import ManagementView
+from billing.models import HourlyUsage
+from billing.usage.totals import period_totals, summed
+from licensing.models import Subscription
+from portal.kit.api import Input, Moment, Quantity
+from portal.kit.quantities import plain
+
+GROUPS = {"day": "hour__date", "hour": "hour", "key": "key_id", "operation": "operation"}
+
+
+class UsageQuery(Input):
+    at = Moment(required=False, help_text="A time within the period wanted; by default, now.")
+    by = serializers.ChoiceField(list(GROUPS), required=False, help_text="Adds a breakdown.")
+
+
+class BreakdownSerializer(serializers.Serializer[None]):
+    group = serializers.CharField()
+    meter = serializers.CharField()
+    quantity = Quantity()
+
+
+class UsageSerializer(serializers.Serializer[object]):
+    period_start = serializers.DateTimeField()
+    period_end = serializers.DateTimeField()
+    meters = serializers.DictField(child=Quantity())
+    quota = serializers.DictField(child=Quantity())
+    breakdown = BreakdownSerializer(many=True, required=False)
+
+
+class SubscriptionUsage(ManagementView):
+    """The recorded totals of one period. They follow the calls by a few seconds."""
+
+    @extend_schema(parameters=[UsageQuery], responses=UsageSerializer)
+    def get(self, request: Request, subscription_id: str) -> Response:
+        subscription = get_object_or_404(Subscription, pk=subscription_id)
+        query = UsageQuery(data=request.query_params)
+        query.is_valid(raise_exception=True)
+        at = query.validated_data.get("at", self.now)
+        period = subscription.period(at)
+        usage: dict[str, object] = {
+            "period_start": period.start,
+            "period_end": period.end,
+            "meters": {"calls": 0, **period_totals(subscription.id, period.start)},
+            "quota": subscription.quota(at),
+        }
+        if by := query.validated_data.get("by"):
+            hours = HourlyUsage.objects.filter(subscription_id=subscription.id, period_start=period.start)
+            usage["breakdown"] = [
+                {"group": _label(group), "meter": meter, "quantity": plain(quantity)}
+                for (group, meter), quantity in summed(hours, GROUPS[by], "meter").items()
+            ]
+        return Response(UsageSerializer(usage).data)
+
+
+def _label(group: object) -> str:
+    return str(group.isoformat()).replace("+00:00", "Z") if hasattr(group, "isoformat") else str(group)

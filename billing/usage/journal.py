@@ -1,0 +1,63 @@
+"""The usage journal's names and format in Redis. The gateway writes it, and billing.usage.moving reads it."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+from portal.kit.redis_handle import shard_key
+
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+MICROSECOND = timedelta(microseconds=1)
+
+
+def journal_key(shard: int) -> str:
+    return shard_key(shard, "journal")
+
+
+def epoch_key(shard: int) -> str:
+    return shard_key(shard, "journal-epoch")
+
+
+def counter_key(shard: int, subscription_id: str, period_start: datetime) -> str:
+    """A hash of the millionths used by meter. Keeping what was used, not what is left, survives a plan change."""
+    return shard_key(shard, "used", subscription_id, _stamp(period_start))
+
+
+def _stamp(moment: datetime) -> int:
+    return (moment - EPOCH) // MICROSECOND
+
+
+def start_of_hour(moment: datetime) -> datetime:
+    return moment.astimezone(UTC).replace(minute=0, second=0, microsecond=0)
+
+
+@dataclass(frozen=True)
+class Payer:
+    """One link of the chain. Above the first there is no key: a parent must not learn who called."""
+
+    seller_id: str
+    subscription_id: str
+    key_id: str
+    period_start: datetime
+
+
+@dataclass(frozen=True)
+class Entry:
+    """It carries the period that admitted the call, so totals split exactly where the quota did."""
+
+    hour: datetime
+    operation: str
+    payers: Sequence[Payer]
+    # Millionths by meter; negative where a call is given back.
+    units: Mapping[str, int]
+
+    def encode(self) -> str:
+        payers = [[p.seller_id, p.subscription_id, p.key_id, _stamp(p.period_start)] for p in self.payers]
+        return json.dumps([_stamp(self.hour), self.operation, payers, self.units], separators=(",", ":"))
+
+    @classmethod
+    def decode(cls, text: str) -> "Entry":
+        hour, operation, payers, units = json.loads(text)
+        chain = [Payer(seller, sub, key, EPOCH + start * MICROSECOND) for seller, sub, key, start in payers]
+        return cls(EPOCH + hour * MICROSECOND, operation, chain, units)

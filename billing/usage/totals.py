@@ -1,0 +1,59 @@
+"""Usage as recorded in SQL."""
+
+from collections import Counter
+from collections.abc import Iterable
+from datetime import datetime
+from decimal import Decimal
+from typing import Any
+
+from django.db import connection
+from django.db.models import QuerySet, Sum
+
+from billing.models import HourlyUsage, PeriodUsage
+from billing.usage.journal import Entry
+from portal.kit.quantities import MILLION, from_millionths
+
+
+def add_usage(entries: Iterable[tuple[Entry, int]]) -> None:
+    """Add each entry, so many times over, at every link of its chain."""
+    hours: Counter[tuple[Any, ...]] = Counter()
+    periods: Counter[tuple[Any, ...]] = Counter()
+    for entry, count in entries:
+        for payer in entry.payers:
+            period = (payer.subscription_id, payer.period_start)
+            for meter, units in entry.units.items():
+                hours[*period, entry.hour, payer.key_id, entry.operation, meter, payer.seller_id] += units * count
+                if payer.subscription_id:
+                    periods[*period, meter, payer.seller_id] += units * count
+    _add(HourlyUsage, hours)
+    _add(PeriodUsage, periods, ", has_grown = TRUE")
+
+
+def _add(model: type[HourlyUsage | PeriodUsage], amounts: Counter[tuple[Any, ...]], also_set: str = "") -> None:
+    """Plain SQL, because the ORM's upsert can replace a value but not add to it."""
+    table, identity = model._meta.db_table, ", ".join(model.IDENTITY)
+    statement = (
+        f"INSERT INTO {table} ({identity}, whole, millionths) VALUES ({'%s, ' * len(model.IDENTITY)}%s, %s) "
+        f"ON CONFLICT ({identity}) DO UPDATE SET whole = {table}.whole + excluded.whole, "
+        f"millionths = {table}.millionths + excluded.millionths{also_set}"
+    )
+    adapt = connection.ops.adapt_datetimefield_value
+    rows = [
+        [*(adapt(part) if isinstance(part, datetime) else part for part in row), *divmod(amount, MILLION)]
+        # One order for every writer, so that two cannot deadlock.
+        for row, amount in sorted(amounts.items())
+        if amount
+    ]
+    with connection.cursor() as cursor:
+        cursor.executemany(statement, rows)
+
+
+def period_totals(subscription_id: str, period_start: datetime) -> dict[str, Decimal]:
+    rows = PeriodUsage.objects.filter(subscription_id=subscription_id, period_start=period_start)
+    # Below zero only if Redis lost a call and kept its refund.
+    return {row.meter: max(row.quantity, Decimal(0)) for row in rows.order_by("meter")}
+
+
+def summed(rows: QuerySet[HourlyUsage], *groups: str) -> dict[tuple[Any, ...], Decimal]:
+    sums = rows.values_list(*groups).annotate(Sum("whole"), Sum("millionths")).order_by(*groups)
+    return {tuple(group): from_millionths(int(whole) * MILLION + int(part)) for *group, whole, part in sums}

@@ -1,0 +1,71 @@
+"""Mail at 80% and 100% of a quota, once in a period."""
+
+from datetime import datetime
+
+from django.db import transaction
+
+from accounts.mail.outbox import queue_mail
+from accounts.tenancy import across_sellers, seller_scope
+from billing.models import PeriodUsage
+from licensing.models import Subscription
+from licensing.subscriptions.notices import renewal_link
+from portal.kit.changes import lock
+from portal.kit.jobs import isolated
+
+THRESHOLDS = (100, 80)
+BATCH = 500
+
+
+def warn_about_quotas(now: datetime) -> None:
+    last_id = 0
+    while True:
+        with across_sellers("find the totals that have grown"):
+            grown = PeriodUsage.objects.filter(has_grown=True, id__gt=last_id).order_by("id")
+            ids = list(grown.values_list("id", flat=True)[:BATCH])
+            if not ids:
+                return
+            # Cleared before reading, so that growth from here on sets the mark again.
+            PeriodUsage.objects.filter(id__in=ids).update(has_grown=False)
+            totals = list(PeriodUsage.objects.filter(id__in=ids))
+            subscriptions = Subscription.objects.select_related("plan").in_bulk({t.subscription_id for t in totals})
+        for total in totals:
+            subscription = subscriptions.get(total.subscription_id)
+            if subscription and _threshold_passed(total, subscription, now):
+                with isolated(subscription.id), seller_scope(total.seller_id):
+                    _warn(total, subscription, now)
+        last_id = ids[-1]
+
+
+def _threshold_passed(total: PeriodUsage, subscription: Subscription, now: datetime) -> int | None:
+    """The highest threshold that is reached and has not been mailed."""
+    limit = subscription.quota(now).get(total.meter)
+    if not limit or total.period_start != subscription.period(now).start:
+        return None
+    reached = (percent for percent in THRESHOLDS if total.quantity * 100 >= limit * percent)
+    return next((percent for percent in reached if percent > total.warned_at_percent), None)
+
+
+@transaction.atomic
+def _warn(total: PeriodUsage, subscription: Subscription, now: datetime) -> None:
+    lock(total)
+    if (percent := _threshold_passed(total, subscription, now)) is None:
+        return
+    total.warned_at_percent = percent
+    total.save(update_fields=["warned_at_percent"])
+    limit, is_trial = subscription.quota(now)[total.meter], subscription.dates.is_trial(now)
+    period_end = subscription.period(now).end
+    queue_mail(
+        subscription.seller,
+        subscription.account.email,
+        "billing/mail/quota.txt",
+        subscription=subscription,
+        total=total,
+        percent=percent,
+        limit=limit,
+        what="quota" if limit == subscription.plan_quota(now).get(total.meter) else "own cap",
+        resets_at=None if is_trial else period_end,
+        button=("See your usage", renewal_link(subscription)),
+        topic=f"quota {total.id}",
+        stale_at=None if is_trial else period_end,
+        now=now,
+    )

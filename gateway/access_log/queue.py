@@ -1,0 +1,81 @@
+"""The access log's way from web workers to the log database: a bounded stream in Redis."""
+
+import json
+from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
+
+from django.conf import settings
+from django.db import connections, transaction
+
+from accounts.models import Seller
+from accounts.tenancy import across_sellers
+from gateway.access_log.router import LOG
+from gateway.models import AccessEntry
+from portal.kit.redis_handle import client
+from portal.kit.streams import last_entry_id, trim_through
+
+STREAM = "tollhouse:access-log"
+# The stream holds parcels of lines. While the log database is away, the oldest give way beyond this many.
+LINES_PER_PARCEL, MAX_PARCELS = 25, 20_000
+PARCELS_PER_BATCH = 200
+PRUNE_BATCH = 5000
+
+
+class Line(NamedTuple):
+    request_id: str
+    at: float
+    seller_id: str
+    account_id: str
+    subscription_id: str
+    key_id: str
+    address: str
+    method: str
+    operation: str
+    verdict: str
+    status: int
+    duration_ms: int
+    calls: int = 1
+
+
+COLUMNS = [*Line._fields[:-1], "count"]
+
+
+def enqueue(lines: Sequence[Line]) -> None:
+    with client().pipeline(transaction=False) as pipeline:
+        for start in range(0, len(lines), LINES_PER_PARCEL):
+            parcel = json.dumps(lines[start : start + LINES_PER_PARCEL], separators=(",", ":"))
+            pipeline.xadd(STREAM, {"lines": parcel}, maxlen=MAX_PARCELS)
+        pipeline.execute()
+
+
+def move_access_log(now: datetime) -> None:
+    last = last_entry_id(STREAM)
+    while last and (parcels := client().xrange(STREAM, max=last, count=PARCELS_PER_BATCH)):
+        _insert([Line(*line) for _, fields in parcels for line in json.loads(fields["lines"])])
+        trim_through(STREAM, parcels[-1][0])
+
+
+def _insert(lines: list[Line]) -> None:
+    """Plain SQL, since a model for each line would be slower than the gateway. The request id makes a repeat harmless."""
+    # A call refused before any grant was loaded has no seller yet.
+    operator_id = Seller.operator().id if not all(line.seller_id for line in lines) else ""
+    adapt = connections[LOG].ops.adapt_datetimefield_value
+    rows = [
+        (line.request_id, adapt(datetime.fromtimestamp(line.at, UTC)), line.seller_id or operator_id, *line[3:])
+        for line in lines
+    ]
+    statement = (
+        f"INSERT INTO {AccessEntry._meta.db_table} ({', '.join(COLUMNS)}) VALUES ({', '.join(['%s'] * len(COLUMNS))}) "
+        "ON CONFLICT (request_id) DO NOTHING"
+    )
+    with across_sellers("each line names its own seller"), transaction.atomic(LOG), connections[LOG].cursor() as cursor:
+        cursor.executemany(statement, rows)
+
+
+def prune_access_log(now: datetime) -> None:
+    """In small batches, so that new entries are not locked out meanwhile."""
+    with across_sellers("age is the same for every seller"):
+        old = AccessEntry.objects.filter(at__lt=now - timedelta(days=settings.ACCESS_LOG_DAYS))
+        while AccessEntry.objects.filter(pk__in=old.values("pk")[:PRUNE_BATCH]).delete()[0]:
+            pass

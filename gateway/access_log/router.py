@@ -1,0 +1,17 @@
+from typing import Any
+
+from django.db.models import Model
+
+LOG = "log"
+
+
+class LogRouter:
+    """The access log has a database to itself, so that its size or failure cannot touch billing."""
+
+    def db_for_read(self, model: type[Model], **_: Any) -> str | None:
+        return LOG if model._meta.label_lower == "gateway.accessentry" else None
+
+    db_for_write = db_for_read
+
+    def allow_migrate(self, db: str, app_label: str, model_name: str | None = None, **_: Any) -> bool:
+        return (db == LOG) == ((app_label, model_name) == ("gateway", "accessentry"))

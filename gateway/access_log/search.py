@@ -1,0 +1,28 @@
+from datetime import datetime, timedelta
+from typing import Any
+
+from django.db.models import Max, Min, Q, QuerySet, Sum
+
+from gateway.models import AccessEntry
+from portal.kit.addresses import parse_address
+
+BURST_WINDOW, BURST_FROM = timedelta(hours=1), 10
+FIELDS_BY_PREFIX = {"req": "request_id", "key": "key_id", "sub": "subscription_id", "acct": "account_id"}
+
+
+def matching(entries: QuerySet[AccessEntry], text: str) -> QuerySet[AccessEntry]:
+    """One search box: what the text looks like decides where it is looked for."""
+    if field := FIELDS_BY_PREFIX.get(text.partition("_")[0] if "_" in text else ""):
+        return entries.filter(**{field: text})
+    if text.isascii() and text.isdecimal() and len(text) == 3:
+        return entries.filter(status=int(text))
+    if address := parse_address(text):
+        return entries.filter(address=str(address))
+    return entries.filter(Q(operation__icontains=text) | Q(verdict__icontains=text.replace(" ", "_")))
+
+
+def bursts(now: datetime) -> list[Any]:
+    """The addresses that failed to authenticate most often in the last hour."""
+    failures = AccessEntry.objects.filter(status=401, at__gte=now - BURST_WINDOW).exclude(verdict="allowed")
+    by_address = failures.values("address").annotate(failures=Sum("count"), first_at=Min("at"), last_at=Max("at"))
+    return list(by_address.filter(failures__gte=BURST_FROM).order_by("-failures")[:10])

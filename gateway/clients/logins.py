@@ -1,0 +1,104 @@
+"""Logging in and out. The JSON routes and OAuth are two spellings of these."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+
+from django.utils import timezone
+from rest_framework.request import Request
+
+from accounts.tenancy import seller_scope
+from gateway import admission
+from gateway.admission import Decision, Verdict
+from gateway.calls import Call, Credential, read_credential
+from gateway.grants.grant import Caller
+from gateway.ledger import charges
+from gateway.proxy.exchange import ALLOWED
+from gateway.runtime import Gateway, on_gateway
+from licensing.models import Key, LicenseKey
+from licensing.seats import actions as seats
+from portal.kit.addresses import parse_address
+from portal.kit.api import as_refusal
+from portal.kit.middleware import request_id_of
+from portal.kit.refusals import Refusal
+from portal.kit.secrets import hash_secret
+
+
+def header_credential(request: Request) -> Credential | None:
+    return read_credential(request.headers.get("Authorization", ""), request.headers.get("X-API-Key", ""))
+
+
+def admit(request: Request, credential: Credential | None, decide: Decision) -> Verdict:
+    call = Call(
+        id=request_id_of(request),
+        now=timezone.now(),
+        method=request.method or "",
+        host=request.headers.get("Host", ""),
+        address=parse_address(request.META.get("REMOTE_ADDR", "")),
+        credential=credential,
+    )
+    return on_gateway(lambda gateway: gateway.admission.admit(call, decide))
+
+
+@contextmanager
+def admitted(verdict: Verdict) -> Iterator[Caller]:
+    """Raise the verdict's refusal, or else open the caller's seller."""
+    if verdict.refusal:
+        raise verdict.refusal
+    assert verdict.caller is not None
+    with seller_scope(verdict.seller_id):
+        yield verdict.caller
+
+
+@contextmanager
+def _logged(verdict: Verdict, operation: str, status: int, started: float) -> Iterator[None]:
+    """Writes the log entry, and gives back what was spent if the step fails after all."""
+    refusal = None
+
+    async def finish(gateway: Gateway) -> None:
+        if refusal and verdict.charge:
+            await gateway.admission.book.give_back(verdict.charge, verdict.charge.entry.units)
+        outcome = (refusal.code, refusal.status) if refusal else (ALLOWED, status)
+        gateway.log.record(verdict, *outcome, started, operation)
+
+    try:
+        yield
+    except Exception as error:
+        refusal = as_refusal(error) or Refusal("internal_error")
+        raise
+    finally:
+        on_gateway(finish)
+
+
+def log_in(request: Request, credential: Credential | None, *, renew: str, instance: str) -> tuple[seats.Login, Verdict]:
+    """The login is counted first and the seat taken second, as a call is counted before it is forwarded."""
+    started = time.monotonic()
+    route = charges.RENEWAL if renew else charges.LOGIN
+    verdict = admit(request, credential, partial(admission.login, route=route))
+    with _logged(verdict, route.name, 200, started), admitted(verdict) as caller:
+        call = verdict.call
+        key = Key.objects.get(pk=caller.key_id)
+        if renew:
+            return seats.renew(key, renew, not_after=caller.key_expires_at, now=call.now), verdict
+        address = str(call.address or "")
+        login = seats.log_in(key, instance=instance, address=address, not_after=caller.key_expires_at, now=call.now)
+        return login, verdict
+
+
+def log_out(request: Request, credential: Credential | None) -> None:
+    started = time.monotonic()
+    verdict = admit(request, credential, admission.identity_only)
+    with _logged(verdict, "logout", 204, started), admitted(verdict) as caller:
+        if not caller.license_key_id:
+            raise Refusal("credentials_invalid", "Log out with the license key, not with the key's secret.")
+        seats.log_out(LicenseKey.objects.get(pk=caller.license_key_id))
+
+
+def revoke(request: Request, credential: Credential | None, license_key: str) -> None:
+    """A key ends one of its own license keys. One that is unknown, or another key's, is passed over in silence."""
+    started = time.monotonic()
+    verdict = admit(request, credential, admission.identity_only)
+    with _logged(verdict, "logout", 200, started), admitted(verdict) as caller:
+        for own in LicenseKey.objects.filter(key_id=caller.key_id, secret_hash=hash_secret(license_key)):
+            seats.log_out(own)

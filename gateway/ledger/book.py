@@ -1,0 +1,130 @@
+"""Spending and settling in Redis."""
+
+import asyncio
+import json
+import logging
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import datetime, timedelta
+from decimal import Decimal
+
+import hiredis
+from redis import RedisError
+
+from accounts.tenancy import seller_scope
+from billing.usage.journal import epoch_key, journal_key
+from billing.usage.totals import period_totals
+from gateway.grants.grant import Grant, Link
+from gateway.ledger import scripts
+from gateway.ledger.charges import Charge
+from gateway.ledger.trips import NotRun, Trips
+from gateway.sql_threads import SqlThreads
+from portal.kit.ids import new_id
+from portal.kit.quantities import to_millionths
+from portal.kit.redis_handle import TIMEOUT_SECONDS, shard_key
+from portal.kit.refusals import Refusal
+
+logger = logging.getLogger(__name__)
+
+# Long enough for any grace period to go on using the counter of a trial that has ended.
+COUNTER_OUTLIVES_PERIOD = timedelta(days=40)
+MARKER_SECONDS, ACKNOWLEDGED_MARKER_SECONDS = 7 * 24 * 3600, 10
+
+
+class Stale(Exception):
+    """The grant no longer matches SQL. Nothing was spent."""
+
+
+class JournalFull(Exception):
+    def __init__(self) -> None:
+        super().__init__("The usage journal is at TOLLHOUSE_JOURNAL_LIMIT. Is the worker running?")
+
+
+class Book:
+    def __init__(self, trips: Trips, sql: SqlThreads) -> None:
+        self._trips, self._sql = trips, sql
+        self._seeding: dict[str, asyncio.Task[None]] = {}
+        self._settling: set[asyncio.Task[None]] = set()
+
+    async def confirm(self, grant: Grant) -> None:
+        """For an answer that spends nothing, and must still not come from an outdated grant."""
+        if await self._trips.send(hiredis.pack_command(("MGET", *grant.versions))) != list(grant.versions.values()):
+            raise Stale
+
+    async def spend(self, charge: Charge, now: datetime) -> dict[str, str]:
+        """Returns the headers that tell the caller what is left."""
+        verdict, *state = await self._trips.send(charge.command)
+        if verdict == "unseeded":
+            for link, counter in zip(charge.chain, charge.counters, strict=True):
+                await self._seed_once(link, counter, now)
+            verdict, *state = await self._trips.send(charge.command)
+        if verdict in ("stale", "unseeded"):
+            raise Stale
+        if verdict == "full":
+            raise JournalFull
+        levels, used, refusing = state
+        headers = charge.headers(levels, used, now)
+        if refusing:
+            refusal = charge.refusal(levels, refusing, now)
+            refusal.headers = headers
+            raise refusal
+        return headers
+
+    async def _seed_once(self, link: Link, counter: str, now: datetime) -> None:
+        if counter not in self._seeding:
+            self._seeding[counter] = asyncio.create_task(self._seed(link, counter, now))
+            self._seeding[counter].add_done_callback(lambda _: self._seeding.pop(counter))
+        await asyncio.shield(self._seeding[counter])
+
+    async def _seed(self, link: Link, counter: str, now: datetime) -> None:
+        """A period has begun, or Redis has come back empty. Either way, SQL knows what was used."""
+
+        def recorded() -> dict[str, Decimal]:
+            with seller_scope(link.seller_id):
+                return period_totals(link.subscription_id, link.period.start)
+
+        totals = await self._sql.run(recorded)
+        amounts = [part for meter, quantity in totals.items() for part in (meter, str(to_millionths(quantity)))]
+        lifetime = max(link.period.end, now) - now + COUNTER_OUTLIVES_PERIOD
+        await self._trips.send(scripts.SEED.command([counter], int(lifetime.total_seconds()), *amounts))
+
+    async def give_back(self, charge: Charge, units: Mapping[str, int]) -> None:
+        """Quota and usage, never rate: the call did take its turn."""
+        await self.add(charge, {meter: -amount for meter, amount in units.items()})
+
+    async def add(self, charge: Charge, units: Mapping[str, int]) -> None:
+        """Waits, so that the caller's next call sees it; but if Redis is away, it goes on trying in the background."""
+        if not any(units.values()):
+            return
+        marker = shard_key(charge.shard, new_id("settled"))
+        command = scripts.SETTLE.command(
+            [journal_key(charge.shard), epoch_key(charge.shard), marker, *charge.counters],
+            json.dumps({meter: float(amount) for meter, amount in units.items()}),
+            replace(charge.entry, units=units).encode(),
+            MARKER_SECONDS,
+        )
+        task = asyncio.create_task(self._settle(command, marker))
+        self._settling.add(task)
+        task.add_done_callback(self._settling.discard)
+        await asyncio.wait([task], timeout=TIMEOUT_SECONDS)
+
+    async def _settle(self, command: bytes, marker: str) -> None:
+        while True:
+            try:
+                await self._trips.send(command)
+            except RedisError as error:
+                await asyncio.sleep(0 if isinstance(error, NotRun) else 0.5)
+            else:
+                # No repeat will follow, so the marker need not take up memory for long. Nobody waits for this.
+                shorten = self._trips.send(hiredis.pack_command(("EXPIRE", marker, ACKNOWLEDGED_MARKER_SECONDS)))
+                shorten.add_done_callback(lambda reply: reply.exception())
+                return
+
+    async def close(self) -> None:
+        if self._settling:
+            _, unsettled = await asyncio.wait(self._settling, timeout=TIMEOUT_SECONDS)
+            for task in unsettled:
+                task.cancel()
+            if unsettled:
+                logger.error("Stopping with Redis unreachable: %d refunds or usage reports are lost.", len(unsettled))
+        await self._trips.close()

@@ -1,0 +1,172 @@
+"""What one call spends, and under which limits. Pure: gateway.ledger.book takes it to Redis."""
+
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import lru_cache
+
+from django.conf import settings
+
+from billing.usage.journal import Entry, Payer, counter_key, epoch_key, journal_key, start_of_hour
+from gateway.grants.grant import Grant, Link
+from gateway.ledger import scripts
+from gateway.routes import Route
+from licensing.rates import Rate
+from portal.kit.quantities import MILLION
+from portal.kit.redis_handle import shard_key
+from portal.kit.refusals import Refusal
+
+LOGINS = "logins"
+# A login is priced and limited like a call, and has a rate of its own because each one is a row in SQL.
+LOGIN = Route("login", "", is_open=False, rate=Rate(600, "minute"), rate_name="login", units={LOGINS: MILLION})
+RENEWAL = replace(LOGIN, name="renewal", units={})
+
+
+@dataclass(frozen=True, slots=True)
+class RateLimit:
+    # How the RateLimit header names it. Limits further up the chain have no name, and are never shown.
+    name: str
+    rate: Rate
+    key: str
+
+
+@dataclass(frozen=True, slots=True)
+class QuotaLimit:
+    name: str
+    depth: int
+    link: Link
+    meter: str
+    limit: int
+    needs: int
+
+
+@dataclass(frozen=True, slots=True)
+class Charge:
+    shard: int
+    chain: tuple[Link, ...]
+    counters: tuple[str, ...]
+    rates: tuple[RateLimit, ...]
+    quotas: tuple[QuotaLimit, ...]
+    entry: Entry
+    command: bytes
+    policy: str
+
+    def headers(self, levels: Sequence[str], used: Sequence[str], now: datetime) -> dict[str, str]:
+        """RateLimit and RateLimit-Policy, as in the IETF draft."""
+        remaining = []
+        for limit, level in zip(self.rates, map(float, levels), strict=True):
+            if limit.name:
+                left = int(limit.rate.count - level)
+                wait = _seconds_to_leak(limit.rate, level if left else level + 1 - limit.rate.count)
+                remaining.append(f'"{limit.name}";r={left};t={wait}')
+        for quota, amount in zip(self.quotas, used, strict=True):
+            if quota.name:
+                left = max(quota.limit - int(amount), 0) // MILLION
+                remaining.append(f'"{quota.name}";r={left};t={_seconds_left(quota.link, now)}')
+        return {"RateLimit": ", ".join(remaining), "RateLimit-Policy": self.policy} if remaining else {}
+
+    def refusal(self, levels: Sequence[str], refusing: Sequence[int], now: datetime) -> Refusal:
+        """Of the limits that refuse, the one that frees last speaks: trying again any sooner would be in vain."""
+        refusals = [
+            self._too_fast(self.rates[number - 1], float(levels[number - 1]))
+            if number <= len(self.rates)
+            else self._used_up(self.quotas[number - 1 - len(self.rates)], now)
+            for number in refusing
+        ]
+        return max(refusals, key=lambda refusal: refusal.retry_after or 0)
+
+    @staticmethod
+    def _too_fast(limit: RateLimit, level: float) -> Refusal:
+        detail = f"The limit is {limit.rate}. Wait for the number of seconds in Retry-After." if limit.name else ""
+        wait = _seconds_to_leak(limit.rate, level + 1 - limit.rate.count)
+        return Refusal("rate_limited", detail, retry_after=max(wait, 1))
+
+    @staticmethod
+    def _used_up(quota: QuotaLimit, now: datetime) -> Refusal:
+        if quota.depth:
+            detail = "No more calls can be served at present. Try again later, or contact your provider."
+        elif quota.meter in quota.link.capped_meters:
+            detail = f"Your own cap on {quota.meter} is reached. Raise it on your dashboard, or wait for the next period."
+        elif quota.link.dates.is_trial(now):
+            detail = f"The trial's quota of {quota.meter} is used up. Subscribe to go on."
+        else:
+            detail = f"This period's quota of {quota.meter} is used up. Wait for the next period, or change plan."
+        return Refusal("quota_exceeded", detail, retry_after=max(_seconds_left(quota.link, now), 1))
+
+
+def _seconds_to_leak(rate: Rate, calls: float) -> int:
+    return math.ceil(round(calls * rate.seconds / rate.count, 6))
+
+
+def _seconds_left(link: Link, now: datetime) -> int:
+    return max(math.ceil((link.period.end - now).total_seconds()), 0)
+
+
+def charge_for(grant: Grant, route: Route, now: datetime) -> Charge:
+    return _licensed_charge(grant, route, start_of_hour(now))
+
+
+# Calls of one key to one operation are all alike within an hour, down to the bytes sent to Redis.
+@lru_cache(maxsize=20_000)
+def _licensed_charge(grant: Grant, route: Route, hour: datetime) -> Charge:
+    assert grant.caller is not None
+    chain, key_id = grant.caller.chain, grant.caller.key_id
+    rates = [
+        RateLimit("" if depth else "rate", link.rate, shard_key(grant.shard, "rate", link.subscription_id))
+        for depth, link in enumerate(chain)
+        if link.rate and route.service
+    ]
+    if route.rate:
+        bucket = shard_key(grant.shard, "rate", chain[0].subscription_id, route.rate_name)
+        rates.append(RateLimit("operation" if route.service else "login", route.rate, bucket))
+    quotas = [
+        QuotaLimit("" if depth else _quota_name(meter), depth, link, meter, limit, _needs(route, meter))
+        for depth, link in enumerate(chain)
+        for meter, limit in link.quota.items()
+        if (meter == LOGINS) == (not route.service) or meter in route.units
+    ]
+    payers = [
+        Payer(link.seller_id, link.subscription_id, "" if depth else key_id, link.period.start)
+        for depth, link in enumerate(chain)
+    ]
+    return _charge(grant, chain, rates, quotas, Entry(hour, route.name, payers, route.units))
+
+
+def _quota_name(meter: str) -> str:
+    return "quota" if meter == "calls" else f"quota-{meter}"
+
+
+def _needs(route: Route, meter: str) -> int:
+    """The upstream may report any meter afterwards, so one that the operation does not name needs something left."""
+    return route.units.get(meter, 1 if route.service else 0)
+
+
+def open_charge(public: Grant, route: Route, address: str, seller_id: str, now: datetime) -> Charge:
+    assert route.rate is not None
+    hour = start_of_hour(now)
+    rate = RateLimit("rate", route.rate, shard_key(public.shard, "rate", address, route.rate_name))
+    return _charge(public, (), [rate], [], Entry(hour, route.name, [Payer(seller_id, "", "", hour)], route.units))
+
+
+def _charge(
+    grant: Grant, chain: tuple[Link, ...], rates: list[RateLimit], quotas: list[QuotaLimit], entry: Entry
+) -> Charge:
+    counters = tuple(counter_key(grant.shard, link.subscription_id, link.period.start) for link in chain)
+    terms = {
+        "versions": list(grant.versions.values()),
+        "rates": [{"count": limit.rate.count, "window": limit.rate.seconds * MILLION} for limit in rates],
+        # As floats, because Redis reads a JSON integer into 64 bits.
+        "quotas": [{"link": q.depth + 1, "meter": q.meter, "limit": float(q.limit), "needs": float(q.needs)} for q in quotas],
+        "units": {meter: float(amount) for meter, amount in entry.units.items()},
+        "journal_limit": settings.JOURNAL_LIMIT,
+    }
+    keys = [journal_key(grant.shard), epoch_key(grant.shard), *grant.versions, *(r.key for r in rates), *counters]
+    policies = [f'"{limit.name}";q={limit.rate.count};w={limit.rate.seconds}' for limit in rates if limit.name]
+    for quota in quotas:
+        if quota.name:
+            window = max(math.ceil((quota.link.period.end - quota.link.period.start).total_seconds()), 1)
+            policies.append(f'"{quota.name}";q={quota.limit // MILLION};w={window}')
+    command = scripts.SPEND.command(keys, json.dumps(terms, separators=(",", ":")), entry.encode())
+    return Charge(grant.shard, chain, counters, tuple(rates), tuple(quotas), entry, command, ", ".join(policies))

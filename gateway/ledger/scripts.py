@@ -1,0 +1,26 @@
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import hiredis
+
+
+@dataclass(frozen=True)
+class Script:
+    source: str
+    digest: str
+
+    @classmethod
+    def read(cls, *names: str) -> "Script":
+        source = "\n".join((Path(__file__).parent / f"{name}.lua").read_text() for name in names)
+        return cls(source, hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest())
+
+    def command(self, keys: Sequence[str], *arguments: str | int) -> bytes:
+        return hiredis.pack_command(("EVALSHA", self.digest, len(keys), *keys, *arguments))
+
+
+SPEND = Script.read("common", "spend")
+SETTLE = Script.read("common", "settle")
+SEED = Script.read("seed")
+ALL = (SPEND, SETTLE, SEED)

@@ -1,0 +1,13 @@
+-- Gives a call's units back, or adds those that the upstream reported. A repeat changes nothing.
+-- The call has happened, so neither a quota nor a full journal stops this.
+--
+-- KEYS: the journal, its epoch, this call's marker, a usage counter for each link.
+-- ARGV: the units as JSON, the journal entry, the marker's lifetime in seconds.
+if redis.call('SET', KEYS[3], 1, 'NX', 'EX', ARGV[3]) then
+  append(KEYS[1], KEYS[2], ARGV[2])
+  local units = cjson.decode(ARGV[1])
+  for index = 4, #KEYS do
+    if redis.call('EXISTS', KEYS[index]) == 1 then add_units(KEYS[index], units) end
+  end
+end
+return 1

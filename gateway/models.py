@@ -1,0 +1,34 @@
+from django.db import models
+
+from accounts.tenancy import Scoped
+from portal.kit.ids import ID_LENGTH
+
+
+class AccessEntry(Scoped):
+    """One call or login. It lives in the log database, so it names other rows by id alone.
+
+    It has no path, since paths can hold secrets as well as queries can; the operation says what was called.
+    """
+
+    request_id = models.CharField(max_length=ID_LENGTH, unique=True)
+    at = models.DateTimeField(db_index=True)
+    seller_id = models.CharField(max_length=ID_LENGTH)
+    account_id = models.CharField(max_length=ID_LENGTH, blank=True)
+    subscription_id = models.CharField(max_length=ID_LENGTH, blank=True)
+    key_id = models.CharField(max_length=ID_LENGTH, blank=True)
+    address = models.CharField(max_length=45, blank=True)
+    method = models.CharField(max_length=16)
+    operation = models.CharField(max_length=200, blank=True)
+    verdict = models.CharField(max_length=32)
+    status = models.PositiveSmallIntegerField()
+    duration_ms = models.PositiveIntegerField()
+    # Above one where a flood of refusals was folded into this entry.
+    count = models.PositiveIntegerField()
+
+    class Meta(Scoped.Meta):
+        verbose_name_plural = "access entries"
+        indexes = [
+            models.Index(fields=["seller_id", "at"]),
+            models.Index(fields=["account_id", "at"]),
+            models.Index(fields=["seller_id", "at"], condition=models.Q(status=401), name="failed_authentications"),
+        ]

@@ -1,0 +1,27 @@
+"""The gateway alone speaks CORS: a preflight carries no key, and refusals need the headers too."""
+
+from portal.kit.asgi import Request
+
+
+def is_preflight(request: Request) -> bool:
+    return (
+        request.scope["method"] == "OPTIONS"
+        and bool(request.header("origin"))
+        and bool(request.header("access-control-request-method"))
+    )
+
+
+def answer_headers(request: Request, allowed: frozenset[str]) -> dict[str, str]:
+    if not allowed:
+        return {}
+    origin = "*" if "*" in allowed else request.header("origin")
+    if origin not in allowed:
+        return {"Vary": "Origin"}
+    headers = {"Vary": "Origin", "Access-Control-Allow-Origin": origin}
+    if not is_preflight(request):
+        return headers | {"Access-Control-Expose-Headers": "*"}
+    return headers | {
+        "Access-Control-Allow-Methods": request.header("access-control-request-method"),
+        "Access-Control-Allow-Headers": request.header("access-control-request-headers") or "authorization",
+        "Access-Control-Max-Age": "600",
+    }

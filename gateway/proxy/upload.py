@@ -1,0 +1,53 @@
+import asyncio
+
+from aiohttp.abc import AbstractStreamWriter
+from aiohttp.payload import Payload
+
+from gateway.proxy.watchdog import Trouble, Watchdog
+from portal.kit.asgi import Receive
+
+
+class Upload(Payload):
+    """The client's body, passed on no faster than the upstream takes it."""
+
+    _autoclose = True
+
+    def __init__(self, receive: Receive, watchdog: Watchdog, max_body: int | None) -> None:
+        super().__init__(None)
+        self._receive, self._watchdog, self._max_body = receive, watchdog, max_body
+        self._received = 0
+        self._first = b""
+
+    async def begin(self) -> "bytes | Upload":
+        """A body that arrives in one piece is returned as it is. Only such a body can be sent a second time."""
+        self._first = await self._next()
+        return self._first if self._watchdog.upload_is_done else self
+
+    async def write(self, writer: AbstractStreamWriter) -> None:
+        # This tells aiohttp not to retry, which would send the rest of the body as if it were all of it.
+        self._consumed = True
+        await writer.write(self._first)
+        while not self._watchdog.upload_is_done:
+            await writer.write(await self._next())
+
+    def decode(self, encoding: str = "utf-8", errors: str = "strict") -> str:
+        raise TypeError("A streamed body cannot be read as text.")
+
+    async def _next(self) -> bytes:
+        self._watchdog.waiting_for_client()
+        message = await self._receive()
+        self._watchdog.waiting_for_upstream()
+        chunk: bytes = message.get("body", b"")
+        self._received += len(chunk)
+        if message["type"] == "http.disconnect":
+            await self._give_up(Trouble.CLIENT_LEFT)
+        if self._max_body is not None and self._received > self._max_body:
+            await self._give_up(Trouble.BODY_TOO_LARGE)
+        self._watchdog.upload_is_done = not message.get("more_body")
+        return chunk
+
+    async def _give_up(self, trouble: Trouble) -> None:
+        """Never returns, so that the upstream cannot take a cut-off body for a whole one."""
+        self._watchdog.abort(trouble)
+        await asyncio.sleep(0)
+        raise asyncio.CancelledError

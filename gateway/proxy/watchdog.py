@@ -1,0 +1,64 @@
+"""Ends an exchange when one side stalls or the client leaves."""
+
+import asyncio
+from enum import Enum, auto
+
+from portal.kit.asgi import Receive
+
+CLIENT_PATIENCE_SECONDS = 60.0
+# Most calls are over before the first look, and so cost one timer and no task.
+FIRST_LOOK_SECONDS, LATER_LOOK_SECONDS = 0.1, 0.5
+
+
+class Trouble(Enum):
+    UPSTREAM_STALLED = auto()
+    CLIENT_STALLED = auto()
+    CLIENT_LEFT = auto()
+    BODY_TOO_LARGE = auto()
+
+
+class Watchdog:
+    """Cancels the task that made it, and says why in `trouble`."""
+
+    def __init__(self, receive: Receive, upstream_timeout: float) -> None:
+        self.trouble: Trouble | None = None
+        # Until then the upload reads from `receive`, and learns by itself that the client has left.
+        self.upload_is_done = False
+        self._receive, self._upstream_timeout = receive, upstream_timeout
+        self._loop = asyncio.get_running_loop()
+        self._task = asyncio.current_task()
+        self._listener: asyncio.Task[None] | None = None
+        self._timer = self._loop.call_later(FIRST_LOOK_SECONDS, self._look)
+        self.waiting_for_upstream()
+
+    def waiting_for_upstream(self) -> None:
+        self._deadline, self._blame = self._loop.time() + self._upstream_timeout, Trouble.UPSTREAM_STALLED
+
+    def waiting_for_client(self) -> None:
+        self._deadline, self._blame = self._loop.time() + CLIENT_PATIENCE_SECONDS, Trouble.CLIENT_STALLED
+
+    def abort(self, trouble: Trouble) -> None:
+        if self._task and self.trouble is None:
+            self.trouble = trouble
+            self._task.cancel()
+
+    def stop(self) -> None:
+        self._task = None
+        self._timer.cancel()
+        if self._listener:
+            self._listener.cancel()
+
+    def _look(self) -> None:
+        left = self._deadline - self._loop.time()
+        if left <= 0:
+            self.abort(self._blame)
+            return
+        if self.upload_is_done and self._listener is None:
+            self._listener = asyncio.create_task(self._listen())
+        self._timer = self._loop.call_later(min(max(left, 0.01), LATER_LOOK_SECONDS), self._look)
+
+    async def _listen(self) -> None:
+        """uvicorn's `send` is silent once the client has gone; only `receive` tells."""
+        while (await self._receive())["type"] != "http.disconnect":
+            pass
+        self.abort(Trouble.CLIENT_LEFT)

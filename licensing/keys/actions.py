@@ -1,0 +1,113 @@
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+from typing import Any
+
+from django.db import transaction
+from django.db.models import Q
+
+from accounts.audit import trail
+from accounts.viewers import Actor
+from licensing.models import Installation, Key, LicenseKey, Subscription
+from portal.kit import grant_versions
+from portal.kit.addresses import parse_network
+from portal.kit.api import suggestion
+from portal.kit.changes import assign, lock
+from portal.kit.refusals import Invalid, Refusal
+from portal.kit.secrets import hash_secret, new_secret, seal
+
+KEY_PREFIX, LICENSE_KEY_PREFIX = "thk", "thl"
+MAX_NETWORKS = 100
+USUAL_OVERLAP, LONGEST_OVERLAP = timedelta(days=1), timedelta(days=30)
+
+
+def mint(prefix: str) -> str:
+    return seal(new_secret(prefix), Installation.get().sealing_key)
+
+
+def _checked(subscription: Subscription, details: dict[str, Any]) -> dict[str, Any]:
+    if "roles" in details:
+        offered = subscription.plan.roles
+        for role in details["roles"]:
+            if role not in offered:
+                raise Invalid(roles=f"The plan has no role '{role}'. {suggestion(role, offered)}")
+        details["roles"] = sorted(set(details["roles"]))
+    if "networks" in details:
+        if len(details["networks"]) > MAX_NETWORKS:
+            raise Invalid(networks=f"List {MAX_NETWORKS} networks at most.")
+        details["networks"] = list(dict.fromkeys(map(_network, details["networks"])))
+    return details
+
+
+def _network(text: str) -> str:
+    try:
+        return str(parse_network(text))
+    except ValueError:
+        raise Invalid(networks=f"'{text}' is not an address or a network like 203.0.113.0/24.") from None
+
+
+def _new_secret_for(key: Key) -> str:
+    secret = mint(KEY_PREFIX)
+    key.secret_hash, key.secret_ending = hash_secret(secret), secret[-4:]
+    return secret
+
+
+def _record(action: str, key: Key, *, by: Actor, **details: Any) -> None:
+    trail.record(f"key.{action}", key, by=by, account_id=key.subscription.account_id, **details)
+    grant_versions.bump_on_commit(key.id)
+
+
+def _hold_unrevoked(key: Key) -> None:
+    lock(key)
+    if key.revoked_at:
+        raise Refusal("conflict", "This key is revoked. Create a new one.")
+
+
+def _end_license_keys_by(key: Key, moment: datetime) -> None:
+    key.license_keys.filter(expires_at__gt=moment).update(expires_at=moment)
+
+
+@transaction.atomic
+def create_key(subscription: Subscription, *, by: Actor, now: datetime, **details: Any) -> tuple[Key, str]:
+    """`details` are the name and, if wanted, roles, networks and expires_at. The secret is never seen again."""
+    key = Key(subscription=subscription, created_at=now, **_checked(subscription, details))
+    secret = _new_secret_for(key)
+    key.save()
+    _record("created", key, by=by)
+    return key, secret
+
+
+@transaction.atomic
+def change_key(key: Key, *, by: Actor, **details: Any) -> None:
+    _hold_unrevoked(key)
+    if changed := assign(key, _checked(key.subscription, details)):
+        key.save(update_fields=changed)
+        if key.expires_at:
+            _end_license_keys_by(key, key.expires_at)
+        _record("changed", key, by=by, **{field: details[field] for field in changed})
+
+
+@transaction.atomic
+def rotate_key(key: Key, *, overlap: timedelta, by: Actor, now: datetime) -> str:
+    """The old secret, and logins made with it, work for `overlap` more. One from an earlier rotation stops now."""
+    _hold_unrevoked(key)
+    key.previous_secret_hash, key.previous_expires_at = key.secret_hash, now + overlap
+    secret = _new_secret_for(key)
+    key.save()
+    _end_license_keys_by(key, now + overlap)
+    _record("rotated", key, by=by, old_secret_until=key.previous_expires_at)
+    return secret
+
+
+@transaction.atomic
+def revoke_key(key: Key, *, by: Actor, now: datetime) -> None:
+    lock(key)
+    if key.revoked_at:
+        return
+    key.revoked_at = now
+    key.save(update_fields=["revoked_at"])
+    key.license_keys.update(state=LicenseKey.State.ENDED)
+    _record("revoked", key, by=by)
+
+
+def mark_keys_used(key_ids: Iterable[str], at: datetime) -> None:
+    Key.objects.filter(Q(last_used_at=None) | Q(last_used_at__lt=at), pk__in=key_ids).update(last_used_at=at)

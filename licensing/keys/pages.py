@@ -1,0 +1,121 @@
+from datetime import timedelta
+from functools import partial
+from typing import Any
+
+from django import forms
+from django.http import HttpResponse
+from django.shortcuts import get_object_or_404, render
+
+from accounts.access import signed_in
+from accounts.models import NAME_LENGTH
+from accounts.roles import Ability, Role
+from accounts.viewers import Visit
+from licensing.keys import actions
+from licensing.keys.snippets import curl_line
+from licensing.models import Key, Subscription
+from licensing.subscriptions.pages import page_for, subscription_of
+from portal.kit.filters import words
+from portal.kit.forms import Form, MomentField, WordsField, form_page
+from portal.kit.refusals import Refusal
+
+
+class KeyForm(Form):
+    name = forms.CharField(max_length=NAME_LENGTH, help_text="Where it will be used, such as Production.")
+    networks = WordsField(
+        label="Allowed networks", required=False, help_text="Such as 203.0.113.0/24. Leave it empty to allow any."
+    )
+    expires_at = MomentField(label="Expires (UTC)", required=False)
+
+    def __init__(self, roles: list[str], *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        if roles:
+            self.fields["roles"] = forms.MultipleChoiceField(
+                choices=[(role, words(role)) for role in roles], required=False, widget=forms.CheckboxSelectMultiple
+            )
+
+
+class RotateForm(Form):
+    overlap = forms.TypedChoiceField(
+        label="The old secret works",
+        coerce=lambda hours: timedelta(hours=int(hours)),
+        initial=24,
+        choices=[(0, "No longer"), (1, "For one more hour"), (24, "For one more day"), (168, "For one more week")],
+    )
+
+
+def _hands_out_roles(request: Visit) -> bool:
+    return request.viewer.is_staff or request.viewer.role == Role.OWNER
+
+
+def _key_form(request: Visit, subscription: Subscription) -> partial[KeyForm]:
+    return partial(KeyForm, subscription.plan.roles if _hands_out_roles(request) else [])
+
+
+def _key_of(request: Visit, key_id: str) -> Key:
+    return get_object_or_404(request.viewer.sees(Key.objects.all(), "subscription__account_id"), pk=key_id)
+
+
+def _show_secret(request: Visit, key: Key, secret: str) -> HttpResponse:
+    context = {"key": key, "secret": secret, "curl": curl_line(key.subscription, secret, key.id)}
+    return render(request, "licensing/key_secret.html", context)
+
+
+@signed_in(Ability.DEVELOP)
+def new_key(request: Visit, subscription_id: str) -> HttpResponse:
+    subscription = subscription_of(request, subscription_id)
+    by, now = request.viewer.actor, request.now
+    return form_page(
+        request,
+        _key_form(request, subscription),
+        act=lambda data: _show_secret(request, *actions.create_key(subscription, **data, by=by, now=now)),
+        title="New key",
+        submit="Create key",
+        back=page_for(subscription),
+    )
+
+
+@signed_in(Ability.DEVELOP)
+def edit_key(request: Visit, key_id: str) -> HttpResponse:
+    key = _key_of(request, key_id)
+    return form_page(
+        request,
+        _key_form(request, key.subscription),
+        act=lambda data: actions.change_key(key, **data, by=request.viewer.actor),
+        initial={"name": key.name, "networks": key.networks, "expires_at": key.expires_at, "roles": key.roles},
+        done="Saved.",
+        title=f"Edit {key}",
+        submit="Save",
+        back=page_for(key.subscription),
+    )
+
+
+@signed_in(Ability.DEVELOP)
+def rotate_key(request: Visit, key_id: str) -> HttpResponse:
+    key = _key_of(request, key_id)
+    if key.roles and not _hands_out_roles(request):
+        raise Refusal("permission_denied", "This key holds roles, so only an owner can get a new secret for it.")
+    by, now = request.viewer.actor, request.now
+    return form_page(
+        request,
+        RotateForm,
+        act=lambda data: _show_secret(request, key, actions.rotate_key(key, **data, by=by, now=now)),
+        title=f"Rotate {key}",
+        lead="The key gets a new secret, and keeps its id and settings.",
+        submit="Rotate key",
+        back=page_for(key.subscription),
+    )
+
+
+@signed_in(Ability.DEVELOP)
+def revoke_key(request: Visit, key_id: str) -> HttpResponse:
+    key = _key_of(request, key_id)
+    return form_page(
+        request,
+        act=lambda _: actions.revoke_key(key, by=request.viewer.actor, now=request.now),
+        done=f"{key} is revoked.",
+        title=f"Revoke {key}?",
+        lead="Its very next call will be refused, and logins made with it end. This cannot be undone.",
+        submit="Revoke key",
+        danger=True,
+        back=page_for(key.subscription),
+    )

@@ -1,0 +1,232 @@
+import secrets
+from datetime import datetime, timedelta
+from decimal import Decimal
+
+from django.db import models
+from django.db.models import Q
+from django.utils import timezone
+
+from accounts.models import NAME_LENGTH, Account
+from accounts.tenancy import TenantModel
+from licensing.periods import Span, period_at
+from licensing.rates import Rate
+from licensing.standing import Dates
+from portal.kit.ids import ID_LENGTH, NewId
+from portal.kit.secrets import HASH_LENGTH
+
+SLUG_LENGTH = 64
+
+
+class Access(models.TextChoices):
+    LICENSED = "licensed"
+    OPEN = "open"
+
+
+class Installation(models.Model):
+    """One row of facts about the whole installation."""
+
+    catalog_revision = models.PositiveIntegerField(default=0)
+    # Not derived from SECRET_KEY, so that customers' keys survive its rotation.
+    sealing_key = models.CharField(max_length=64)
+
+    class Meta:
+        constraints = [models.CheckConstraint(condition=Q(id=1), name="one_installation")]
+
+    @classmethod
+    def get(cls) -> "Installation":
+        return cls.objects.get_or_create(id=1, defaults={"sealing_key": secrets.token_hex(32)})[0]
+
+
+class Service(models.Model):
+    """Services, versions and operations are the operator's, and every seller sells the same ones."""
+
+    id = models.CharField(primary_key=True, max_length=ID_LENGTH, default=NewId("svc"))
+    slug = models.CharField(max_length=SLUG_LENGTH, unique=True)
+    name = models.CharField(max_length=NAME_LENGTH)
+    description = models.TextField(blank=True)
+    access = models.CharField(max_length=16, choices=Access)
+    rate = models.CharField(max_length=32, blank=True)
+    external = models.BooleanField()
+    created_at = models.DateTimeField(default=timezone.now)
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class Version(models.Model):
+    service = models.ForeignKey(Service, models.CASCADE, related_name="versions")
+    slug = models.CharField(max_length=SLUG_LENGTH)
+    upstream = models.TextField()
+    encrypted_upstream_headers = models.TextField(blank=True)
+    timeout = models.DurationField()
+    max_body = models.PositiveBigIntegerField(null=True)
+    cors = models.JSONField(default=list)
+    example = models.TextField(blank=True)
+    lists_operations = models.BooleanField()
+
+    class Meta:
+        ordering = ["id"]
+        constraints = [models.UniqueConstraint(fields=["service", "slug"], name="one_version_per_slug")]
+
+
+class Operation(models.Model):
+    version = models.ForeignKey(Version, models.CASCADE, related_name="operations")
+    slug = models.CharField(max_length=SLUG_LENGTH)
+    match = models.TextField()
+    access = models.CharField(max_length=16, choices=Access, blank=True)
+    rate = models.CharField(max_length=32, blank=True)
+    units = models.JSONField(default=dict)
+
+    class Meta:
+        ordering = ["id"]
+        constraints = [models.UniqueConstraint(fields=["version", "slug"], name="one_operation_per_slug")]
+
+
+class Plan(TenantModel):
+    id = models.CharField(primary_key=True, max_length=ID_LENGTH, default=NewId("plan"))
+    slug = models.CharField(max_length=SLUG_LENGTH)
+    name = models.CharField(max_length=NAME_LENGTH)
+    description = models.TextField(blank=True)
+    public = models.BooleanField()
+    resale = models.BooleanField()
+    services = models.JSONField(default=list)
+    roles = models.JSONField(default=list)
+    rate = models.CharField(max_length=32, blank=True)
+    quota = models.JSONField(default=dict)
+    trial = models.DurationField(null=True)
+    trial_quota = models.JSONField(default=dict)
+    remind = models.DurationField()
+    grace = models.DurationField()
+    seats = models.PositiveIntegerField(null=True)
+    license_ttl = models.DurationField()
+    created_at = models.DateTimeField(default=timezone.now)
+
+    class Meta(TenantModel.Meta):
+        constraints = [
+            models.UniqueConstraint(fields=["seller", "slug"], name="one_plan_per_slug"),
+            models.CheckConstraint(condition=Q(resale=False) | Q(seats=None), name="no_seats_for_resale"),
+        ]
+
+    def __str__(self) -> str:
+        return self.name
+
+    @property
+    def rate_limit(self) -> Rate | None:
+        return Rate.parse(self.rate)
+
+
+class Subscription(TenantModel):
+    id = models.CharField(primary_key=True, max_length=ID_LENGTH, default=NewId("sub"))
+    account = models.ForeignKey(Account, models.PROTECT, related_name="subscriptions")
+    plan = models.ForeignKey(Plan, models.PROTECT, related_name="subscriptions")
+    starts_at = models.DateTimeField()
+    anchor = models.DateTimeField(null=True)
+    trial_ends_at = models.DateTimeField(null=True)
+    ends_at = models.DateTimeField(null=True)
+    cancels_at = models.DateTimeField(null=True)
+    caps = models.JSONField(default=dict)
+
+    # When the sweep looks at this subscription next, and the last notice that it queued.
+    notice_due_at = models.DateTimeField(null=True, db_index=True)
+    last_notice = models.CharField(max_length=64, blank=True)
+    created_at = models.DateTimeField(default=timezone.now)
+
+    class Meta(TenantModel.Meta):
+        indexes = [models.Index(fields=["seller", "created_at"])]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["account"], condition=Q(trial_ends_at__isnull=False), name="one_trial_per_account"
+            ),
+            models.CheckConstraint(
+                condition=Q(anchor__isnull=False) | Q(trial_ends_at__isnull=False), name="only_a_trial_has_no_anchor"
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.plan} for {self.account}"
+
+    @property
+    def dates(self) -> Dates:
+        return Dates(
+            starts_at=self.starts_at,
+            anchor=self.anchor,
+            trial_ends_at=self.trial_ends_at,
+            ends_at=self.ends_at,
+            cancels_at=self.cancels_at,
+            remind=self.plan.remind,
+            grace=self.plan.grace,
+        )
+
+    @property
+    def needs_login(self) -> bool:
+        return self.plan.seats is not None
+
+    @property
+    def meters(self) -> list[str]:
+        """The meters that the terms of this subscription speak of."""
+        return list(dict.fromkeys(["calls", *self.plan.quota, *self.plan.trial_quota, *self.caps]))
+
+    def period(self, now: datetime) -> Span:
+        """A trial is one period, however long. After the end, the last period stays the current one."""
+        dates = self.dates
+        if dates.cut_off_at and now >= dates.cut_off_at:
+            now = dates.cut_off_at - timedelta(microseconds=1)
+        if self.trial_ends_at and dates.is_trial(now):
+            return Span(self.starts_at, self.anchor or self.trial_ends_at)
+        return period_at(self.anchor or self.starts_at, now)
+
+    def plan_quota(self, now: datetime) -> dict[str, Decimal]:
+        quota = self.plan.quota | (self.plan.trial_quota if self.dates.is_trial(now) else {})
+        return {meter: Decimal(limit) for meter, limit in quota.items()}
+
+    def quota(self, now: datetime) -> dict[str, Decimal]:
+        """The plan's quota, or the customer's own cap where that is lower."""
+        quota = self.plan_quota(now)
+        return quota | {meter: min(Decimal(cap), quota.get(meter, Decimal(cap))) for meter, cap in self.caps.items()}
+
+
+class Key(TenantModel):
+    """Rotation changes the secret and keeps the row, so the upstream goes on seeing the same client."""
+
+    id = models.CharField(primary_key=True, max_length=ID_LENGTH, default=NewId("key"))
+    subscription = models.ForeignKey(Subscription, models.PROTECT, related_name="keys")
+    name = models.CharField(max_length=NAME_LENGTH)
+    secret_hash = models.CharField(max_length=HASH_LENGTH, unique=True)
+    secret_ending = models.CharField(max_length=4)
+    previous_secret_hash = models.CharField(max_length=HASH_LENGTH, blank=True, db_index=True)
+    previous_expires_at = models.DateTimeField(null=True)
+    roles = models.JSONField(default=list)
+    networks = models.JSONField(default=list)
+    expires_at = models.DateTimeField(null=True)
+    revoked_at = models.DateTimeField(null=True)
+    last_used_at = models.DateTimeField(null=True)
+    created_at = models.DateTimeField(default=timezone.now)
+
+    class Meta(TenantModel.Meta):
+        indexes = [models.Index(fields=["seller", "created_at"])]
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class LicenseKey(TenantModel):
+    class State(models.TextChoices):
+        LIVE = "live"
+        EXPIRED = "expired"  # Set by the sweep. Admission and seats go by expires_at and do not wait for it.
+        ENDED = "ended"
+
+    id = models.CharField(primary_key=True, max_length=ID_LENGTH, default=NewId("lic"))
+    key = models.ForeignKey(Key, models.CASCADE, related_name="license_keys")
+    subscription = models.ForeignKey(Subscription, models.CASCADE, related_name="license_keys")
+    secret_hash = models.CharField(max_length=HASH_LENGTH, unique=True)
+    state = models.CharField(max_length=8, choices=State, default=State.LIVE)
+    instance = models.CharField(max_length=NAME_LENGTH, blank=True)
+    address = models.CharField(max_length=45, blank=True)
+    expires_at = models.DateTimeField()
+    created_at = models.DateTimeField(default=timezone.now)
+
+    class Meta(TenantModel.Meta):
+        indexes = [models.Index(fields=["state", "expires_at"]), models.Index(fields=["subscription", "state"])]
+
+    def __str__(self) -> str:
+        return self.instance or self.address

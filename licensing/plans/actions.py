@@ -1,0 +1,60 @@
+from datetime import datetime
+from typing import Any
+
+from django.db import transaction
+from django.db.models import ProtectedError
+
+from accounts.audit import trail
+from accounts.models import DEEPEST_LEVEL, Seller
+from accounts.viewers import Actor
+from licensing.models import Plan
+from licensing.resellers.chain import supply_of
+from licensing.services.actions import hold_catalog
+from portal.kit import grant_versions
+from portal.kit.api import suggestion
+from portal.kit.changes import Change, assign
+from portal.kit.refusals import Invalid, Refusal
+
+
+def _check(seller: Seller, plan: Plan, now: datetime) -> None:
+    supply = supply_of(seller, now)
+    for service in plan.services:
+        if service not in supply.services:
+            raise Invalid(services=f"You have no service '{service}' to sell. {suggestion(service, supply.services)}")
+    for role in plan.roles:
+        if supply.roles is not None and role not in supply.roles:
+            raise Invalid(roles=f"Your wholesale plan has no role '{role}'. {suggestion(role, supply.roles)}")
+    if plan.resale and plan.seats is not None:
+        raise Invalid(seats="A resale plan cannot have seats. The reseller sets them in its own plans.")
+    if plan.resale and seller.level == DEEPEST_LEVEL:
+        raise Invalid(resale=f"Resale goes {DEEPEST_LEVEL} levels deep at most, and you are at the last.")
+    if not plan.resale and plan.subscriptions.filter(account__reseller__isnull=False, plan__resale=True).exists():
+        raise Invalid(resale="Resellers are on this plan, so it must stay a resale plan.")
+
+
+@transaction.atomic
+def put_plan(seller: Seller, slug: str, wanted: dict[str, Any], *, by: Actor, now: datetime) -> Change:
+    """Create the plan, or replace it whole. Its subscribers get the new terms on their next call."""
+    hold_catalog()
+    stored = Plan.objects.filter(slug=slug).first()
+    plan = stored or Plan(slug=slug)
+    fields = assign(plan, wanted)
+    change = Change("plan", slug, fields if stored else None)
+    if change.fields == []:
+        return change
+    _check(seller, plan, now)
+    plan.save()
+    if {"remind", "grace"} & set(fields):
+        plan.subscriptions.update(notice_due_at=now)
+    trail.record(f"plan.{change.outcome}", plan, by=by, **({"fields": fields} if stored else {}))
+    grant_versions.bump_on_commit(seller.id)
+    return change
+
+
+@transaction.atomic
+def delete_plan(plan: Plan, *, by: Actor) -> None:
+    trail.record("plan.deleted", plan, by=by)
+    try:
+        plan.delete()
+    except ProtectedError:
+        raise Refusal("conflict", "This plan has had subscribers. Take it off the storefront instead.") from None

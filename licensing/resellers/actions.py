@@ -1,0 +1,71 @@
+from datetime import datetime
+
+from django.db import IntegrityError, transaction
+
+from accounts.audit import trail
+from accounts.models import DEEPEST_LEVEL, Account, Seller, User
+from accounts.roles import Role
+from accounts.sellers.hosts import LABEL
+from accounts.teams.actions import invite
+from accounts.tenancy import seller_scope
+from accounts.viewers import Actor
+from licensing.standing import ENDED
+from portal.kit import grant_versions
+from portal.kit.changes import lock
+from portal.kit.refusals import Invalid, Refusal
+
+RESERVED_SLUGS = frozenset({"admin", "api", "mail", "operator", "www"})
+SLUG_TAKEN = "This name is not available. Choose another."
+
+
+def may_resell(account: Account, now: datetime) -> bool:
+    wholesale = account.subscriptions.filter(plan__resale=True).select_related("plan")
+    return any(subscription.dates.standing(now) not in ENDED for subscription in wholesale)
+
+
+@transaction.atomic
+def create_reseller(account: Account, *, slug: str, by: Actor, now: datetime) -> Seller:
+    lock(account)
+    parent, slug = account.seller, slug.lower()
+    if parent.level == DEEPEST_LEVEL:
+        raise Invalid(account=f"Resale goes {DEEPEST_LEVEL} levels deep at most, and you are at the last.")
+    if hasattr(account, "reseller"):
+        raise Refusal("conflict", "This account is already a reseller.")
+    if not may_resell(account, now):
+        raise Invalid(account="First subscribe this account to a resale plan.")
+    if not LABEL.fullmatch(slug):
+        raise Invalid(slug="Use up to 63 letters, digits and inner hyphens.")
+    if slug in RESERVED_SLUGS:
+        raise Invalid(slug=SLUG_TAKEN)
+    # The owner's own sign-in comes first: the parent can edit the account's address, but not that.
+    owner = account.members.filter(role=Role.OWNER).order_by("created_at").first()
+    try:
+        with transaction.atomic():
+            reseller = Seller.objects.create(
+                slug=slug,
+                name=account.name,
+                level=parent.level + 1,
+                parent=parent,
+                account=account,
+                founder_email=owner.email if owner else account.email.lower(),
+            )
+    except IntegrityError:
+        raise Invalid(slug=SLUG_TAKEN) from None
+    trail.record("reseller.created", account, by=by, account_id=account.id, slug=slug)
+    invite_founder(reseller, by=by, now=now)
+    grant_versions.bump_on_commit(grant_versions.HOSTS)
+    return reseller
+
+
+def has_staff(reseller: Seller) -> bool:
+    with seller_scope(reseller.id):
+        return User.objects.filter(account=None).exists()
+
+
+@transaction.atomic
+def invite_founder(reseller: Seller, *, by: Actor, now: datetime) -> None:
+    """The invitation is the reseller's own row and mail, so the parent can read neither."""
+    if has_staff(reseller):
+        raise Refusal("conflict", "This reseller has staff, and only its owners invite more.")
+    with seller_scope(reseller.id):
+        invite(reseller, None, email=reseller.founder_email, role=Role.OWNER, by=Actor("parent", by.name), now=now)

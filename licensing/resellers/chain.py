@@ -1,0 +1,46 @@
+"""A reseller is a customer that sells: what it may sell follows from the subscriptions above it."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from accounts.models import Seller
+from accounts.tenancy import across_sellers
+from licensing.models import Service, Subscription
+from licensing.standing import CALLABLE, ENDED
+
+
+def lineage(seller: Seller) -> list[Seller]:
+    """The seller, its parent, and so on up to the operator."""
+    return [seller, *lineage(seller.parent)] if seller.parent else [seller]
+
+
+def wholesale_subscription(reseller: Seller, now: datetime) -> Subscription | None:
+    """The reseller's running subscription to a resale plan, or else its latest."""
+    with across_sellers("a reseller's own wholesale subscription is a row of its parent"):
+        held = Subscription.objects.filter(account_id=reseller.account_id, plan__resale=True)
+        newest_first = list(held.select_related("plan", "account").order_by("-created_at"))
+    return min(newest_first, key=lambda subscription: subscription.dates.standing(now) in ENDED, default=None)
+
+
+@dataclass(frozen=True)
+class Supply:
+    # Nearest first. The operator's is empty.
+    subscriptions: tuple[Subscription, ...]
+    services: frozenset[str]
+    # None for the operator, who may name any role.
+    roles: frozenset[str] | None
+    is_running: bool
+
+
+def supply_of(seller: Seller, now: datetime) -> Supply:
+    services = frozenset(Service.objects.values_list("slug", flat=True))
+    roles: frozenset[str] | None = None
+    subscriptions = []
+    for reseller in lineage(seller)[:-1]:
+        if (wholesale := wholesale_subscription(reseller, now)) is None:
+            return Supply((), frozenset(), frozenset(), is_running=False)
+        subscriptions.append(wholesale)
+        services &= frozenset(wholesale.plan.services)
+        roles = frozenset(wholesale.plan.roles) if roles is None else roles & frozenset(wholesale.plan.roles)
+    is_running = all(not s.account.is_suspended and s.dates.standing(now) in CALLABLE for s in subscriptions)
+    return Supply(tuple(subscriptions), services, roles, is_running)

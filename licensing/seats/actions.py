@@ -1,0 +1,100 @@
+"""License keys. Each live one holds a seat."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from django.db import transaction
+from django.db.models import QuerySet
+
+from accounts.audit import trail
+from accounts.tenancy import across_sellers
+from accounts.viewers import Actor
+from licensing.keys.actions import LICENSE_KEY_PREFIX, mint
+from licensing.models import Key, LicenseKey
+from licensing.standing import earliest
+from portal.kit import grant_versions
+from portal.kit.changes import lock
+from portal.kit.refusals import Refusal
+from portal.kit.secrets import hash_secret
+
+State = LicenseKey.State
+# How long a client is told "expired, log in again" before its key becomes merely unknown.
+REMEMBERED_FOR = timedelta(days=2)
+
+
+@dataclass(frozen=True)
+class Login:
+    license_key: str
+    expires_at: datetime
+
+
+def live_license_keys(now: datetime) -> QuerySet[LicenseKey]:
+    return LicenseKey.objects.filter(state=State.LIVE, expires_at__gt=now)
+
+
+def _hold_seats(key: Key, now: datetime) -> QuerySet[LicenseKey]:
+    """The lock on the subscription is what makes the count exact under a race."""
+    subscription = key.subscription
+    lock(subscription)
+    lock(key)
+    if key.revoked_at:
+        raise Refusal("credentials_invalid")
+    return live_license_keys(now).filter(subscription=subscription)
+
+
+def _seat_until(key: Key, *, others: int, not_after: datetime | None, now: datetime) -> datetime:
+    plan = key.subscription.plan
+    if plan.seats is not None and others >= plan.seats:
+        raise Refusal("seats_full")
+    return earliest(now + plan.license_ttl, not_after) or now
+
+
+@transaction.atomic
+def log_in(key: Key, *, instance: str, address: str, not_after: datetime | None, now: datetime) -> Login:
+    """A program that names its `instance` takes over its own earlier seat, which it may have left in a crash."""
+    live = _hold_seats(key, now)
+    for replaced in live.filter(key=key, instance=instance) if instance else ():
+        log_out(replaced)
+    expires_at = _seat_until(key, others=live.count(), not_after=not_after, now=now)
+    secret = mint(LICENSE_KEY_PREFIX)
+    LicenseKey.objects.create(
+        key=key,
+        subscription_id=key.subscription_id,
+        secret_hash=hash_secret(secret),
+        instance=instance,
+        address=address,
+        expires_at=expires_at,
+        created_at=now,
+    )
+    return Login(secret, expires_at)
+
+
+@transaction.atomic
+def renew(key: Key, secret: str, *, not_after: datetime | None, now: datetime) -> Login:
+    """The same license key lives on, so calls under way are not disturbed."""
+    live = _hold_seats(key, now)
+    if (license_key := live.filter(key=key, secret_hash=hash_secret(secret)).first()) is None:
+        raise Refusal("license_key_expired", "That license key is no longer live. Log in again, without 'renew'.")
+    license_key.expires_at = _seat_until(key, others=live.count() - 1, not_after=not_after, now=now)
+    license_key.save(update_fields=["expires_at"])
+    grant_versions.bump_on_commit(license_key.id)
+    return Login(secret, license_key.expires_at)
+
+
+@transaction.atomic
+def log_out(license_key: LicenseKey) -> None:
+    license_key.state = State.ENDED
+    license_key.save(update_fields=["state"])
+    grant_versions.bump_on_commit(license_key.id)
+
+
+@transaction.atomic
+def free_seat(license_key: LicenseKey, *, by: Actor) -> None:
+    log_out(license_key)
+    trail.record("seat.freed", license_key, by=by, account_id=license_key.subscription.account_id)
+
+
+def sweep_license_keys(now: datetime) -> None:
+    with across_sellers("expiry is the same for every seller"):
+        LicenseKey.objects.filter(state=State.LIVE, expires_at__lte=now).update(state=State.EXPIRED)
+        LicenseKey.objects.filter(state__in=[State.EXPIRED, State.ENDED], expires_at__lt=now - REMEMBERED_FOR).delete()

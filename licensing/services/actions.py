@@ -1,0 +1,102 @@
+"""Services as the catalog describes them: nested dictionaries, already validated, with every default filled in."""
+
+import json
+from typing import Any
+
+from django.db import transaction
+from django.db.models import F, Model, QuerySet
+
+from accounts.audit import trail
+from accounts.models import Seller
+from accounts.viewers import Actor
+from licensing.models import Installation, Operation, Plan, Service, Version
+from portal.kit import grant_versions
+from portal.kit.changes import Change, assign, differences, lock
+from portal.kit.encryption import Undecryptable, decrypt, encrypt
+from portal.kit.refusals import Refusal
+
+SERVICE_FIELDS = ("name", "description", "access", "rate", "external")
+VERSION_FIELDS = ("upstream", "timeout", "max_body", "cors", "example")
+OPERATION_FIELDS = ("match", "access", "rate", "units")
+
+
+def whole_services() -> QuerySet[Service]:
+    return Service.objects.prefetch_related("versions__operations").order_by("created_at")
+
+
+def upstream_headers(version: Version) -> dict[str, Any]:
+    headers: dict[str, Any] = json.loads(decrypt(version.encrypted_upstream_headers) or "{}")
+    return headers
+
+
+def _values(row: Model, fields: tuple[str, ...]) -> dict[str, Any]:
+    return {field: getattr(row, field) for field in fields}
+
+
+def describe_service(service: Service) -> dict[str, Any]:
+    versions = {version.slug: _describe_version(version) for version in service.versions.all()}
+    return _values(service, SERVICE_FIELDS) | {"versions": versions}
+
+
+def _describe_version(version: Version) -> dict[str, Any]:
+    operations = {operation.slug: _values(operation, OPERATION_FIELDS) for operation in version.operations.all()}
+    return _values(version, VERSION_FIELDS) | {
+        "upstream_headers": upstream_headers(version),
+        "operations": operations if version.lists_operations else None,
+    }
+
+
+def hold_catalog() -> None:
+    """Changes to services and plans take turns, so that no plan is checked against a service on its way out."""
+    lock(Installation.get())
+
+
+def _announce_change() -> None:
+    Installation.objects.update(catalog_revision=F("catalog_revision") + 1)
+    # The operator is in every chain, so its version is in every grant.
+    grant_versions.bump_on_commit(Seller.operator().id)
+
+
+@transaction.atomic
+def put_service(slug: str, wanted: dict[str, Any], *, by: Actor) -> Change:
+    hold_catalog()
+    service = whole_services().filter(slug=slug).first()
+    try:
+        fields = differences(describe_service(service), wanted) if service else None
+    except Undecryptable:
+        fields = ["upstream_headers"]
+    change = Change("service", slug, fields)
+    if fields == []:
+        return change
+    service = service or Service(slug=slug)
+    assign(service, {field: wanted[field] for field in SERVICE_FIELDS})
+    service.save()
+    Version.objects.filter(service=service).delete()
+    for version_slug, version in wanted["versions"].items():
+        _create_version(service, version_slug, version)
+    trail.record(f"service.{change.outcome}", service, by=by, **({"fields": fields} if fields else {}))
+    _announce_change()
+    return change
+
+
+def _create_version(service: Service, slug: str, wanted: dict[str, Any]) -> None:
+    version = Version.objects.create(
+        service=service,
+        slug=slug,
+        encrypted_upstream_headers=encrypt(json.dumps(wanted["upstream_headers"]) if wanted["upstream_headers"] else ""),
+        lists_operations=wanted["operations"] is not None,
+        **{field: wanted[field] for field in VERSION_FIELDS},
+    )
+    Operation.objects.bulk_create(
+        Operation(version=version, slug=name, **operation) for name, operation in (wanted["operations"] or {}).items()
+    )
+
+
+@transaction.atomic
+def delete_service(service: Service, *, by: Actor) -> None:
+    hold_catalog()
+    if plans := [plan.name for plan in Plan.objects.all() if service.slug in plan.services]:
+        raise Refusal("conflict", f"First take this service out of these plans: {', '.join(plans)}.")
+    trail.record("service.deleted", service, by=by)
+    service.delete()
+    _announce_change()

@@ -1,0 +1,190 @@
+from collections.abc import Mapping
+from datetime import datetime
+from decimal import Decimal
+from typing import Any
+
+from django.db import transaction
+
+from accounts.audit import trail
+from accounts.models import Account
+from accounts.viewers import Actor
+from licensing.models import Plan, Subscription
+from licensing.standing import ENDED, earliest
+from licensing.subscriptions.notices import rearm
+from portal.kit import grant_versions
+from portal.kit.changes import lock
+from portal.kit.quantities import METER_NAME, grouped, plain
+from portal.kit.refusals import Invalid, Refusal
+
+MAX_CAPS = 50
+
+
+def has_had_trial(account: Account) -> bool:
+    return account.subscriptions.filter(trial_ends_at__isnull=False).exists()
+
+
+def _check_not_held_twice(subscription: Subscription, now: datetime) -> None:
+    """The caller holds the account's lock."""
+    if subscription.dates.standing(now) in ENDED:
+        return
+    plan = subscription.plan
+    for other in subscription.account.subscriptions.exclude(pk=subscription.pk).select_related("plan"):
+        if other.dates.standing(now) in ENDED:
+            continue
+        if other.plan_id == plan.id:
+            raise Refusal("conflict", f"This account is already on {plan}.")
+        if other.plan.resale and plan.resale:
+            raise Refusal("conflict", f"An account has one resale plan at a time, and this one is on {other.plan}.")
+
+
+def _hold(subscription: Subscription) -> None:
+    """Always the account first, so that two changes cannot wait for each other."""
+    lock(subscription.account)
+    lock(subscription)
+
+
+def _save(subscription: Subscription, action: str, *, by: Actor, now: datetime, **details: Any) -> None:
+    _check_not_held_twice(subscription, now)
+    rearm(subscription, now)
+    subscription.save()
+    trail.record(f"subscription.{action}", subscription, by=by, account_id=subscription.account_id, **details)
+    grant_versions.bump_on_commit(subscription.account_id)
+
+
+@transaction.atomic
+def subscribe(
+    account: Account,
+    plan: Plan,
+    *,
+    starts_at: datetime | None = None,
+    ends_at: datetime | None = None,
+    trial: bool | None = None,
+    trial_ends_at: datetime | None = None,
+    by: Actor,
+    now: datetime,
+) -> Subscription:
+    """Unless `trial` says otherwise, a plan that has a trial begins with it, for an account that has had none."""
+    lock(account)
+    if starts_at and ends_at and ends_at <= starts_at:
+        raise Invalid(ends_at="The end must be after the start.")
+    if starts_at and trial_ends_at and trial_ends_at <= starts_at:
+        raise Invalid(trial_ends_at="The trial must end after the start.")
+    starts_at = starts_at or earliest(now, ends_at, trial_ends_at) or now
+    if trial is False and trial_ends_at:
+        raise Invalid(trial_ends_at="Leave this out for a subscription without a trial.")
+    if (trial or trial_ends_at) and has_had_trial(account):
+        raise Refusal("conflict", "This account has had its trial. Extend that one instead.")
+    if not trial_ends_at and plan.trial and trial is not False and not has_had_trial(account):
+        trial_ends_at = starts_at + plan.trial
+    if trial and not trial_ends_at:
+        raise Invalid(trial_ends_at="This plan has no trial of its own, so say when the trial ends.")
+    subscription = Subscription(
+        account=account,
+        plan=plan,
+        starts_at=starts_at,
+        anchor=None if trial_ends_at else starts_at,
+        trial_ends_at=trial_ends_at,
+        ends_at=ends_at,
+        created_at=now,
+    )
+    _save(subscription, "trial_started" if trial_ends_at else "started", by=by, now=now)
+    return subscription
+
+
+@transaction.atomic
+def take_plan(account: Account, plan: Plan, *, by: Actor, now: datetime) -> Subscription:
+    """A customer subscribes by itself."""
+    lock(account)
+    if not plan.public:
+        raise Refusal("not_found")
+    if account.is_suspended:
+        raise Refusal("account_suspended")
+    if not account.is_approved:
+        raise Refusal("permission_denied", "Your account awaits approval. We will mail you when you can take a plan.")
+    if plan.trial and has_had_trial(account):
+        raise Refusal("conflict", f"You have had your trial. Contact {account.seller} to go on with {plan}.")
+    if account.subscriptions.filter(plan=plan, ends_at__lte=now).exists():
+        raise Refusal("conflict", f"Your time on {plan} has run out. Contact {account.seller} to renew it.")
+    return subscribe(account, plan, by=by, now=now)
+
+
+@transaction.atomic
+def change_plan(subscription: Subscription, plan: Plan, *, by: Actor, now: datetime) -> None:
+    """At once. The period goes on, and so does what was used in it."""
+    _hold(subscription)
+    if (earlier := subscription.plan) == plan:
+        return
+    if earlier.resale and not plan.resale and hasattr(subscription.account, "reseller"):
+        raise Invalid(plan="This account is a reseller, so it needs a resale plan.")
+    subscription.plan = plan
+    _save(subscription, "plan_changed", by=by, now=now, before=earlier)
+
+
+@transaction.atomic
+def set_end(subscription: Subscription, ends_at: datetime | None, *, by: Actor, now: datetime) -> None:
+    _hold(subscription)
+    if subscription.ends_at != ends_at:
+        subscription.ends_at = ends_at
+        _save(subscription, "end_changed", by=by, now=now, ends_at=ends_at)
+
+
+def _check_in_trial(subscription: Subscription, field: str, now: datetime) -> datetime:
+    if subscription.trial_ends_at is None or not subscription.dates.is_trial(now):
+        raise Invalid({field: ["This subscription is not a trial, or its trial has converted."]})
+    return subscription.trial_ends_at
+
+
+@transaction.atomic
+def set_trial_end(subscription: Subscription, trial_ends_at: datetime, *, by: Actor, now: datetime) -> None:
+    _hold(subscription)
+    if subscription.trial_ends_at == trial_ends_at:
+        return
+    _check_in_trial(subscription, "trial_ends_at", now)
+    subscription.trial_ends_at = trial_ends_at
+    if subscription.anchor:
+        subscription.anchor = max(trial_ends_at, now, subscription.starts_at)
+    if subscription.cancels_at and subscription.cancels_at > now:
+        subscription.cancels_at = trial_ends_at
+    _save(subscription, "trial_changed", by=by, now=now, trial_ends_at=trial_ends_at)
+
+
+@transaction.atomic
+def set_converts(subscription: Subscription, converts: bool, *, by: Actor, now: datetime) -> None:
+    """Whether a trial goes on as a regular subscription. One that is already over goes on from now."""
+    _hold(subscription)
+    if converts == (subscription.anchor is not None):
+        return
+    trial_ends_at = _check_in_trial(subscription, "converts", now)
+    subscription.anchor = max(trial_ends_at, now, subscription.starts_at) if converts else None
+    _save(subscription, "converts" if converts else "conversion_undone", by=by, now=now)
+
+
+def cancellation_date(subscription: Subscription, now: datetime) -> datetime:
+    end = earliest(subscription.period(now).end, subscription.dates.expires_at)
+    return end if end and subscription.starts_at <= now < end else now
+
+
+@transaction.atomic
+def set_cancelled(subscription: Subscription, cancelled: bool, *, by: Actor, now: datetime) -> None:
+    """A cancellation runs to the period's end, and can be taken back until then."""
+    _hold(subscription)
+    if cancelled == (subscription.cancels_at is not None):
+        return
+    if subscription.dates.standing(now) in ENDED:
+        raise Refusal("conflict", "This subscription has ended. Start a new one.")
+    subscription.cancels_at = cancellation_date(subscription, now) if cancelled else None
+    _save(subscription, "cancelled" if cancelled else "resumed", by=by, now=now)
+
+
+@transaction.atomic
+def set_caps(subscription: Subscription, caps: Mapping[str, Decimal], *, by: Actor, now: datetime) -> None:
+    """The customer's own limits by meter, in place of all earlier ones."""
+    _hold(subscription)
+    quota = subscription.plan_quota(now)
+    if len(caps) > MAX_CAPS or not all(METER_NAME.fullmatch(meter) for meter in caps):
+        raise Invalid(caps=f"Name up to {MAX_CAPS} meters, in lower-case letters, digits and underscores.")
+    for meter, cap in caps.items():
+        if cap > quota.get(meter, cap):
+            raise Invalid({f"caps.{meter}": [f"A cap can only be lower than the quota of {grouped(quota[meter])}."]})
+    subscription.caps = {meter: plain(cap) for meter, cap in caps.items()}
+    _save(subscription, "caps_changed", by=by, now=now, caps=[f"{m}={c}" for m, c in subscription.caps.items()])

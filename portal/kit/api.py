@@ -1,0 +1,120 @@
+"""What DRF views share: problems for errors, and strict input."""
+
+import difflib
+import logging
+from collections.abc import Iterable, Mapping
+from datetime import datetime
+from decimal import Decimal
+from typing import Any
+
+from django.db import OperationalError
+from django.db.models import Model
+from django.http import Http404, HttpRequest, HttpResponse
+from redis import RedisError
+from rest_framework import exceptions, serializers
+from rest_framework.request import Request
+
+from portal.kit.middleware import request_id_of
+from portal.kit.quantities import plain
+from portal.kit.refusals import Invalid, Refusal
+
+logger = logging.getLogger(__name__)
+
+OUTAGES = (RedisError, OperationalError)
+EARLIEST_YEAR, LATEST_YEAR = 1970, 2999
+CODES_BY_STATUS = {
+    400: "invalid_request",
+    403: "permission_denied",
+    404: "not_found",
+    405: "method_not_allowed",
+    415: "unsupported_media_type",
+}
+
+
+def problem_response(request: HttpRequest, refusal: Refusal) -> HttpResponse:
+    return HttpResponse(refusal.body(request_id_of(request)), status=refusal.status, headers=refusal.all_headers())
+
+
+def _messages(detail: Any) -> list[str]:
+    if isinstance(detail, Mapping):
+        detail = list(detail.values())
+    return [message for item in detail for message in _messages(item)] if isinstance(detail, list) else [str(detail)]
+
+
+def as_refusal(error: Exception) -> Refusal | None:
+    match error:
+        case Refusal():
+            return error
+        case exceptions.ValidationError(detail=dict() as fields):
+            return Invalid({field: _messages(detail) for field, detail in fields.items()})
+        case exceptions.APIException() if error.status_code in CODES_BY_STATUS:
+            return Refusal(CODES_BY_STATUS[error.status_code], " ".join(_messages(error.detail)))
+        case Http404():
+            return Refusal("not_found")
+    if isinstance(error, OUTAGES):
+        logger.error("A store is unreachable: %s", error)
+        return Refusal("temporarily_unavailable")
+    return None
+
+
+def answer_with_problem(error: Exception, context: Mapping[str, Any]) -> HttpResponse | None:
+    refusal = as_refusal(error)
+    return problem_response(context["request"], refusal) if refusal else None
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest valid name, or else all of them."""
+    names = sorted(known)
+    if nearest := difflib.get_close_matches(name.lower(), names, n=1):
+        return f"Did you mean '{nearest[0]}'?"
+    return f"Choose from: {', '.join(names[:30])}." if names else "There are none to choose from."
+
+
+class Input(serializers.Serializer[None]):
+    """A request body. A misspelt field is an error: ignoring it would silently do something else."""
+
+    def to_internal_value(self, data: Any) -> Any:
+        if isinstance(data, Mapping) and (unknown := [name for name in data if name not in self.fields]):
+            raise exceptions.ValidationError(
+                {ascii(name)[1:-1]: [f"Unknown field. {suggestion(name, self.fields)}"] for name in unknown[:20]}
+            )
+        return super().to_internal_value(data)
+
+    @classmethod
+    def read(cls, request: Request) -> dict[str, Any]:
+        serializer = cls(data=request.data)
+        serializer.is_valid(raise_exception=True)
+        return dict(serializer.validated_data)
+
+
+class Moment(serializers.DateTimeField):
+    """A time near enough to ours that adding a period or a grace to it cannot overflow."""
+
+    def to_internal_value(self, value: Any) -> datetime:
+        moment = super().to_internal_value(value)
+        if not EARLIEST_YEAR <= moment.year <= LATEST_YEAR:
+            raise exceptions.ValidationError(f"Give a time between the years {EARLIEST_YEAR} and {LATEST_YEAR}.")
+        return moment
+
+
+class Reference(serializers.CharField):
+    """Names a row of the seller in scope. Another seller's is answered like one that does not exist."""
+
+    def __init__(self, model: type[Model], by: str = "pk", **options: Any) -> None:
+        super().__init__(**options)
+        self.model, self.by = model, by
+
+    def run_validation(self, data: Any = serializers.empty) -> Any:
+        row = self.model._default_manager.filter(**{self.by: super().run_validation(data)}).first()
+        if row is None:
+            message = f"There is no such {self.model._meta.verbose_name}."
+            raise Refusal("not_found", message, errors={self.field_name: [message]})
+        return row
+
+
+class Quantity(serializers.DecimalField):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(max_digits=21, decimal_places=6, min_value=Decimal(0), **options)
+
+    def to_representation(self, value: Any) -> str:
+        return plain(Decimal(value))

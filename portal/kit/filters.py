@@ -1,0 +1,34 @@
+"""Template filters that write values as people do."""
+
+from datetime import UTC, datetime
+
+from django import template
+from django.utils.dateformat import format as format_date
+
+from portal.kit import durations, quantities
+
+register = template.Library()
+register.filter("quantity", quantities.grouped)
+register.filter("duration", durations.in_words)
+
+
+@register.filter
+def day(moment: datetime) -> str:
+    return format_date(moment.astimezone(UTC), "j M Y")
+
+
+@register.filter
+def moment(value: datetime) -> str:
+    return format_date(value.astimezone(UTC), "j M Y, H:i") + " UTC"
+
+
+@register.filter
+def words(name: str) -> str:
+    """A code as a phrase: key.revoked and rate_limited become Key revoked and Rate limited."""
+    return name.replace(".", " ").replace("_", " ").capitalize()
+
+
+@register.filter
+def line(text: str) -> str:
+    """Users' text on one line, so that it cannot start a paragraph of its own in a mail."""
+    return " ".join(text.split())

@@ -1,0 +1,25 @@
+"""Quantities of usage: decimals with at most six places, held as whole millionths so that sums are exact."""
+
+import re
+from decimal import ROUND_HALF_UP, Decimal
+
+MILLION = 1_000_000
+LARGEST = Decimal(10) ** 15
+METER_NAME = re.compile(r"[a-z][a-z0-9_]{0,39}")
+
+
+def to_millionths(quantity: Decimal | int | str) -> int:
+    return int((Decimal(quantity) * MILLION).to_integral_value(ROUND_HALF_UP))
+
+
+def from_millionths(millionths: int) -> Decimal:
+    return Decimal(plain(Decimal(millionths).scaleb(-6)))
+
+
+def plain(quantity: Decimal) -> str:
+    """No exponent and no trailing zeros: 12, 0.5."""
+    return f"{quantity.normalize():f}"
+
+
+def grouped(quantity: Decimal | int | str) -> str:
+    return f"{Decimal(quantity).normalize():,f}"

@@ -1,0 +1,81 @@
+"""Every way in which we say no, as RFC 9457 problems with a stable code."""
+
+import json
+from collections.abc import Mapping
+from http import HTTPStatus
+from typing import Any
+
+PROBLEM_TYPE = "application/problem+json"
+
+# Each code has one status, and a detail to fall back on that says what to do.
+CODES: dict[str, tuple[int, str]] = {
+    "invalid_request": (400, "Correct the fields listed under errors and send the request again."),
+    "path_invalid": (400, "Servers could read this path in more than one way. Send it in its plain form."),
+    "websocket_unsupported": (400, "WebSockets do not pass through this gateway. Use HTTP or server-sent events."),
+    "credentials_missing": (401, "Send your secret as 'Authorization: Bearer SECRET' or 'X-API-Key: SECRET'."),
+    "credentials_invalid": (401, "This credential is unknown, revoked or logged out. Check it, or create a new one."),
+    "key_expired": (401, "This key has expired. Replace it with a new one."),
+    "license_key_expired": (401, "This license key has expired. Log in again at /api/v1/login."),
+    "login_required": (401, "This plan needs a login. Get a license key at /api/v1/login and call with that."),
+    "subscription_expired": (402, "This subscription has ended. Renew it to go on calling."),
+    "payment_required": (402, "This subscription has not started yet."),
+    "account_suspended": (403, "This account is suspended. Contact your provider."),
+    "service_suspended": (403, "This service is not available at present. Contact your provider."),
+    "not_entitled": (403, "Your plan does not include this service. Take a plan that does."),
+    "network_denied": (403, "This key may not be used from your address. Call from one of its allowed networks."),
+    "permission_denied": (403, "You are not allowed to do this."),
+    "service_unknown": (404, "There is no such service or version. Check the address: /gw/SERVICE/VERSION/PATH."),
+    "operation_unknown": (404, "This version has no operation with that method and path."),
+    "not_found": (404, "There is nothing at this address."),
+    "method_not_allowed": (405, "This address does not take that method."),
+    "request_timeout": (408, "The request's body stopped arriving. Send it again."),
+    "seats_full": (409, "Every seat is taken. Log out elsewhere, or free a seat on your dashboard."),
+    "conflict": (409, "This cannot be done in the present state."),
+    "body_too_large": (413, "The request's body is too large. Send a smaller one."),
+    "unsupported_media_type": (415, "Send the body as application/json."),
+    "rate_limited": (429, "Too many calls. Wait for the number of seconds in Retry-After."),
+    "quota_exceeded": (429, "The quota for this period is used up. Wait for the next period, or raise the quota."),
+    "headers_too_large": (431, "The request's address and headers are too large. Send smaller ones."),
+    "internal_error": (500, "Something went wrong on our side. Try again, and report it if it goes on."),
+    "upstream_failed": (502, "The service did not answer properly. The call was not counted; try again."),
+    "temporarily_unavailable": (503, "We cannot take this request right now. Try again shortly."),
+    "upstream_timeout": (504, "The service took too long to answer. The call was not counted; try again."),
+}
+RETRY_AFTER_OUTAGE = 2
+
+
+class Refusal(Exception):
+    def __init__(self, code: str, detail: str = "", *, retry_after: int | None = None, **extra: Any) -> None:
+        super().__init__(code)
+        self.code = code
+        self.status, usual_detail = CODES[code]
+        self.detail = detail or usual_detail
+        self.retry_after = RETRY_AFTER_OUTAGE if retry_after is None and self.status == 503 else retry_after
+        self.extra = extra
+        self.headers: dict[str, str] = {}
+
+    def all_headers(self) -> dict[str, str]:
+        headers = {"Content-Type": PROBLEM_TYPE, "Cache-Control": "no-store", **self.headers}
+        if self.retry_after is not None:
+            headers["Retry-After"] = str(self.retry_after)
+        if self.status == 401:
+            headers.setdefault("WWW-Authenticate", "Bearer")
+        return headers
+
+    def body(self, request_id: str) -> bytes:
+        problem = {
+            "title": HTTPStatus(self.status).phrase,
+            "status": self.status,
+            "code": self.code,
+            "detail": self.detail,
+            "request_id": request_id,
+        }
+        return json.dumps(problem | self.extra).encode()
+
+
+class Invalid(Refusal):
+    """A mistake in named fields. Pages show each message beside its field; the API lists them under `errors`."""
+
+    def __init__(self, errors: Mapping[str, list[str]] | None = None, /, **messages: str) -> None:
+        self.errors = dict(errors or {}) | {field: [message] for field, message in messages.items()}
+        super().__init__("invalid_request", errors=self.errors)

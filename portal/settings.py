@@ -1,0 +1,195 @@
+"""Every setting that a user can change is an environment variable; docs/settings.md lists them."""
+
+from ipaddress import IPv4Network, IPv6Network, ip_network
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote, urlsplit
+
+import django_stubs_ext
+from django.core.exceptions import ImproperlyConfigured
+
+from portal.environment import Home, env, setting
+
+django_stubs_ext.monkeypatch()
+
+PORTAL = Path(__file__).parent
+HOME = Home.open()
+
+
+def _networks(name: str) -> tuple[IPv4Network | IPv6Network, ...]:
+    try:
+        return tuple(ip_network(item, strict=False) for item in setting(name).replace(",", " ").split())
+    except ValueError as error:
+        raise ImproperlyConfigured(f"{name}: {error}. Write it like 10.0.0.0/8,::1.") from None
+
+
+def _whole_number(name: str, default: int) -> int:
+    value = setting(name, str(default))
+    if not value.isdecimal() or int(value) < 1:
+        raise ImproperlyConfigured(f"{name} must be a whole number above zero, such as {default}.")
+    return int(value)
+
+
+def _database(name: str, embedded_file: str) -> dict[str, Any]:
+    url = setting(name)
+    if url and urlsplit(url).scheme not in ("sqlite", "postgres", "postgresql"):
+        raise ImproperlyConfigured(f"{name} must start with postgres:// or sqlite://.")
+    config: dict[str, Any] = (
+        env.db_url_config(url) if url else {"ENGINE": "django.db.backends.sqlite3", "NAME": HOME.path / embedded_file}
+    )
+    if config["ENGINE"].endswith("sqlite3"):
+        # SQLite ignores select_for_update; IMMEDIATE makes every transaction take the one write lock instead.
+        options = {"transaction_mode": "IMMEDIATE", "timeout": 20, "init_command": "PRAGMA journal_mode=WAL"}
+    else:
+        options = {"pool": {"min_size": 1, "max_size": 10, "timeout": 5}, "connect_timeout": 5}
+    return config | {"OPTIONS": options | config.get("OPTIONS", {}), "CONN_MAX_AGE": 0, "CONN_HEALTH_CHECKS": True}
+
+
+PUBLIC_URL = HOME.public_url()
+_url = urlsplit(PUBLIC_URL)
+if _url.scheme not in ("http", "https") or not _url.hostname or _url.path or _url.query or "@" in _url.netloc:
+    raise ImproperlyConfigured("TOLLHOUSE_URL must be a scheme and a host with no path, such as https://example.com.")
+HTTPS = _url.scheme == "https"
+
+TRUSTED_PROXIES = _networks("TOLLHOUSE_TRUSTED_PROXIES")
+RESELLER_NETWORKS = _networks("TOLLHOUSE_RESELLER_NETWORKS")
+JOURNAL_LIMIT = _whole_number("TOLLHOUSE_JOURNAL_LIMIT", 1_000_000)
+ACCESS_LOG_DAYS = _whole_number("TOLLHOUSE_ACCESS_LOG_DAYS", 30)
+
+DEBUG = setting("TOLLHOUSE_DEBUG").lower() in ("1", "true", "yes", "on")
+SECRET_KEY = setting("SECRET_KEY") or HOME.secret_key()
+# Sellers' hosts live in the database, and accounts.middleware turns away every other. No link is built from Host.
+ALLOWED_HOSTS = ["*"]
+
+DATABASES = {
+    "default": _database("DATABASE_URL", "tollhouse.sqlite3"),
+    "log": _database("LOG_DATABASE_URL", "access-log.sqlite3"),
+}
+DATABASE_ROUTERS = ["gateway.access_log.router.LogRouter"]
+DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
+
+REDIS_EMBEDDED = not setting("REDIS_URL")
+REDIS_URL = f"unix://{quote(str(HOME.valkey_socket()))}" if REDIS_EMBEDDED else setting("REDIS_URL")
+if urlsplit(REDIS_URL).scheme not in ("redis", "rediss", "unix"):
+    raise ImproperlyConfigured("REDIS_URL must start with redis://, rediss:// or unix://.")
+
+CELERY_BROKER_URL = REDIS_URL.replace("unix://", "redis+socket://", 1)
+CELERY_BROKER_CONNECTION_RETRY_ON_STARTUP = True
+CELERY_BROKER_CONNECTION_MAX_RETRIES = None
+CELERY_TASK_IGNORE_RESULT = True
+CELERY_TASK_DEFAULT_QUEUE = "tollhouse"
+CELERY_WORKER_ENABLE_REMOTE_CONTROL = False
+CELERY_WORKER_HIJACK_ROOT_LOGGER = False
+
+MAIL_FROM = setting("TOLLHOUSE_MAIL_FROM")
+EMAIL_TIMEOUT = 15
+EMAIL_BACKEND = "accounts.mail.backends.EmlFiles"
+if setting("EMAIL_URL"):
+    vars().update(env.email_url_config(setting("EMAIL_URL")))
+
+INSTALLED_APPS = [
+    "django.contrib.auth",
+    "django.contrib.contenttypes",
+    "django.contrib.sessions",
+    "django.contrib.messages",
+    "django.contrib.staticfiles",
+    "django.forms",
+    "rest_framework",
+    "django_filters",
+    "drf_spectacular",
+    "accounts",
+    "licensing",
+    "billing",
+    "gateway",
+]
+
+MIDDLEWARE = [
+    "django.middleware.security.SecurityMiddleware",
+    "servestatic.middleware.ServeStaticMiddleware",
+    "portal.kit.middleware.protective_headers",
+    "accounts.middleware.Storefront",
+    "django.contrib.sessions.middleware.SessionMiddleware",
+    "django.middleware.csrf.CsrfViewMiddleware",
+    "django.contrib.auth.middleware.AuthenticationMiddleware",
+    "django.contrib.messages.middleware.MessageMiddleware",
+    "accounts.middleware.Doorkeeper",
+]
+
+ROOT_URLCONF = "portal.urls"
+FORM_RENDERER = "portal.kit.forms.Renderer"
+CSRF_FAILURE_VIEW = "portal.views.stale_form"
+TEMPLATES = [
+    {
+        "BACKEND": "django.template.backends.django.DjangoTemplates",
+        # The wheel carries the templates inside this package; a checkout has them beside it.
+        "DIRS": [PORTAL / "templates" if (PORTAL / "templates").is_dir() else PORTAL.parent / "templates"],
+        "APP_DIRS": True,
+        "OPTIONS": {
+            "builtins": ["portal.kit.filters", "django.templatetags.static"],
+            "context_processors": [
+                "django.template.context_processors.request",
+                "django.contrib.messages.context_processors.messages",
+            ],
+        },
+    }
+]
+
+STATIC_URL = "/static/"
+STATICFILES_DIRS = [PORTAL / "static"]
+STATICFILES_FINDERS = ["django.contrib.staticfiles.finders.FileSystemFinder"]
+SERVESTATIC_USE_FINDERS = True
+SERVESTATIC_USE_MANIFEST = False
+
+AUTH_USER_MODEL = "accounts.User"
+AUTHENTICATION_BACKENDS = ["accounts.users.backend.StorefrontBackend"]
+SILENCED_SYSTEM_CHECKS = ["auth.W004"]  # An email is unique per seller, and the backend looks within one seller.
+PASSWORD_HASHERS = ["django.contrib.auth.hashers.Argon2PasswordHasher"]
+AUTH_PASSWORD_VALIDATORS: list[dict[str, Any]] = [
+    {"NAME": "django.contrib.auth.password_validation.MinimumLengthValidator", "OPTIONS": {"min_length": 10}},
+    {"NAME": "django.contrib.auth.password_validation.CommonPasswordValidator"},
+    {"NAME": "django.contrib.auth.password_validation.NumericPasswordValidator"},
+]
+
+# The proxy recognises the portal's cookies by "tollhouse_". "__Host-" stops a sibling host from planting them.
+_cookie_prefix = "__Host-tollhouse_" if HTTPS else "tollhouse_"
+SESSION_COOKIE_NAME = f"{_cookie_prefix}session"
+CSRF_COOKIE_NAME = f"{_cookie_prefix}csrf"
+SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = HTTPS
+CSRF_COOKIE_HTTPONLY = True
+MESSAGE_STORAGE = "django.contrib.messages.storage.session.SessionStorage"
+
+MAX_REQUEST_BYTES = DATA_UPLOAD_MAX_MEMORY_SIZE = 8 * 1024 * 1024
+
+TIME_ZONE = "UTC"
+USE_I18N = False
+
+REST_FRAMEWORK = {
+    "DEFAULT_AUTHENTICATION_CLASSES": [],
+    "DEFAULT_PERMISSION_CLASSES": ["portal.kit.api_defaults.Nobody"],
+    "DEFAULT_RENDERER_CLASSES": ["rest_framework.renderers.JSONRenderer"],
+    "DEFAULT_PARSER_CLASSES": ["portal.kit.api_defaults.DecimalJSONParser"],
+    "DEFAULT_CONTENT_NEGOTIATION_CLASS": "portal.kit.api_defaults.AlwaysJSON",
+    "DEFAULT_PAGINATION_CLASS": "portal.kit.api_defaults.Cursor",
+    "DEFAULT_FILTER_BACKENDS": ["django_filters.rest_framework.DjangoFilterBackend"],
+    "DEFAULT_METADATA_CLASS": None,
+    "DEFAULT_SCHEMA_CLASS": "portal.kit.schema.SchemaWithProblems",
+    "EXCEPTION_HANDLER": "portal.kit.api.answer_with_problem",
+    "UNAUTHENTICATED_USER": None,
+}
+SPECTACULAR_SETTINGS = {
+    "TITLE": "Management and client API",
+    "VERSION": "1",
+    "SCHEMA_PATH_PREFIX": "/api/v1",
+    "SERVE_INCLUDE_SCHEMA": False,
+    "COMPONENT_SPLIT_REQUEST": True,
+}
+
+LOGGING = {
+    "version": 1,
+    "disable_existing_loggers": False,
+    "formatters": {"plain": {"format": "{asctime} {levelname} {name}: {message}", "style": "{"}},
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "plain"}},
+    "root": {"handlers": ["stderr"], "level": "WARNING"},
+    # Django warns of every 4xx with its path; the access log is the place for refusals.
+    "loggers": {"django": {"handlers": [], "level": "ERROR"}},
+}
