@@ -96,9 +96,9 @@ class Resource(viewsets.GenericViewSet[Row], ManagementView):
     def show(self, row: Row) -> Response:
         return Response(self.get_serializer(row).data)
 
-    def create_once(self, body: type[Input]) -> Response:
-        """Validate the request as `body` and hand it to `make`, at most once for each Idempotency-Key."""
-        data = body.read(self.request)
+    def create_once(self, body: type[Input] | None) -> Response:
+        """Validate the request as `body`, if any, and hand it to `make`, at most once for each Idempotency-Key."""
+        data = body.read(self.request) if body else dict(self.request.data)
         key = self.request.headers.get("Idempotency-Key")
         if not key:
             return Response(self.make(data), status=201)

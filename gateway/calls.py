@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from portal.kit.addresses import Address
-from portal.kit.refusals import Refusal
 
 
 @dataclass(frozen=True, slots=True)

@@ -119,5 +119,7 @@ def _resolved_headers(service: Service, version: Version) -> dict[str, str] | No
             # Headers travel as bytes, which the proxy holds as Latin-1 text.
             return {name: value.encode().decode("latin-1") for name, value in values.items()}
         problem = "a value holds a control character"
-    logger.error("%s/%s refuses calls, because its upstream_headers cannot be read: %s.", service.slug, version.slug, problem)
+    logger.error(
+        "%s/%s refuses calls, because its upstream_headers cannot be read: %s.", service.slug, version.slug, problem
+    )
     return None

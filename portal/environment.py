@@ -18,6 +18,10 @@ if Path(".env").is_file():
     env.read_env(".env")
 
 
+class Stop(Exception):
+    """A command cannot go on. Its message is all that the user sees, so it names the fix."""
+
+
 def setting(name: str, default: str = "") -> str:
     """An empty variable counts as unset. `env.str` would take a value that starts with `$` for a reference."""
     return os.environ.get(name, "").strip() or default

@@ -57,4 +57,6 @@ def delete_account(account: Account, *, by: Actor) -> None:
     try:
         account.delete()
     except ProtectedError:
-        raise Refusal("conflict", "This account has had subscriptions, whose records stay. Suspend it instead.") from None
+        raise Refusal(
+            "conflict", "This account has had subscriptions, whose records stay. Suspend it instead."
+        ) from None

@@ -28,7 +28,9 @@ def queue_mail(
 
     A mail replaces any of the same `topic` that still waits, and is dropped if it has not left by `stale_at`.
     """
-    written = Engine.get_default().get_template(template).render(Context({"seller": seller, **context}, autoescape=False))
+    written = (
+        Engine.get_default().get_template(template).render(Context({"seller": seller, **context}, autoescape=False))
+    )
     subject, *paragraphs = [" ".join(block.split()) for block in written.split("\n\n") if block.strip()]
     layout = {"seller": seller, "paragraphs": paragraphs, "button": button, "palette": Palette.of(seller.colour)}
     if topic:

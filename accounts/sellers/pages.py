@@ -71,7 +71,9 @@ def edit_brand(request: Visit) -> HttpResponse:
 def edit_mail_server(request: Visit) -> HttpResponse:
     def act(data: dict[str, Any]) -> None:
         if data["host"]:
-            actions.set_mail_server(request.seller, password=data.pop("password") or None, **data, by=request.viewer.actor)
+            actions.set_mail_server(
+                request.seller, password=data.pop("password") or None, **data, by=request.viewer.actor
+            )
         else:
             actions.remove_mail_server(request.seller, by=request.viewer.actor)
 

@@ -94,7 +94,9 @@ def confirm_registration(seller: Seller, ticket: Ticket, *, now: datetime) -> Us
     if not approved:
         button = ("Review", seller.url + reverse("customer", args=[account.id]))
         for owner in User.objects.filter(account=None, role=Role.OWNER):
-            queue_mail(seller, owner.email, "accounts/mail/awaits_approval.txt", account=account, button=button, now=now)
+            queue_mail(
+                seller, owner.email, "accounts/mail/awaits_approval.txt", account=account, button=button, now=now
+            )
     return user
 
 

@@ -39,9 +39,8 @@ class SubscriptionUsage(ManagementView):
     @extend_schema(parameters=[UsageQuery], responses=UsageSerializer)
     def get(self, request: Request, subscription_id: str) -> Response:
         subscription = get_object_or_404(Subscription, pk=subscription_id)
-        query = UsageQuery(data=request.query_params)
-        query.is_valid(raise_exception=True)
-        at = query.validated_data.get("at", self.now)
+        query = UsageQuery.read_query(request)
+        at = query.get("at", self.now)
         period = subscription.period(at)
         usage: dict[str, object] = {
             "period_start": period.start,
@@ -49,7 +48,7 @@ class SubscriptionUsage(ManagementView):
             "meters": {"calls": 0, **period_totals(subscription.id, period.start)},
             "quota": subscription.quota(at),
         }
-        if by := query.validated_data.get("by"):
+        if by := query.get("by"):
             hours = HourlyUsage.objects.filter(subscription_id=subscription.id, period_start=period.start)
             usage["breakdown"] = [
                 {"group": _label(group), "meter": meter, "quantity": plain(quantity)}

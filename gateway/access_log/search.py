@@ -1,10 +1,14 @@
+import logging
 from datetime import datetime, timedelta
 from typing import Any
 
+from django.db import DatabaseError
 from django.db.models import Max, Min, Q, QuerySet, Sum
 
 from gateway.models import AccessEntry
 from portal.kit.addresses import parse_address
+
+logger = logging.getLogger(__name__)
 
 BURST_WINDOW, BURST_FROM = timedelta(hours=1), 10
 FIELDS_BY_PREFIX = {"req": "request_id", "key": "key_id", "sub": "subscription_id", "acct": "account_id"}
@@ -25,4 +29,9 @@ def bursts(now: datetime) -> list[Any]:
     """The addresses that failed to authenticate most often in the last hour."""
     failures = AccessEntry.objects.filter(status=401, at__gte=now - BURST_WINDOW).exclude(verdict="allowed")
     by_address = failures.values("address").annotate(failures=Sum("count"), first_at=Min("at"), last_at=Max("at"))
-    return list(by_address.filter(failures__gte=BURST_FROM).order_by("-failures")[:10])
+    try:
+        return list(by_address.filter(failures__gte=BURST_FROM).order_by("-failures")[:10])
+    except DatabaseError as error:
+        # The overview shows these, and must open without the log database.
+        logger.warning("The access log cannot be read: %s", error)
+        return []

@@ -71,7 +71,9 @@ def _logged(verdict: Verdict, operation: str, status: int, started: float) -> It
         on_gateway(finish)
 
 
-def log_in(request: Request, credential: Credential | None, *, renew: str, instance: str) -> tuple[seats.Login, Verdict]:
+def log_in(
+    request: Request, credential: Credential | None, *, renew: str, instance: str
+) -> tuple[seats.Login, Verdict]:
     """The login is counted first and the seat taken second, as a call is counted before it is forwarded."""
     started = time.monotonic()
     route = charges.RENEWAL if renew else charges.LOGIN

@@ -1,6 +1,5 @@
 """Login and logout as OAuth 2: the client credentials grant of RFC 6749, and revocation as in RFC 7009."""
 
-from contextlib import suppress
 from typing import Any
 
 from drf_spectacular.utils import extend_schema

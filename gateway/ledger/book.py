@@ -22,7 +22,6 @@ from gateway.sql_threads import SqlThreads
 from portal.kit.ids import new_id
 from portal.kit.quantities import to_millionths
 from portal.kit.redis_handle import TIMEOUT_SECONDS, shard_key
-from portal.kit.refusals import Refusal
 
 logger = logging.getLogger(__name__)
 

@@ -88,7 +88,9 @@ class Charge:
         if quota.depth:
             detail = "No more calls can be served at present. Try again later, or contact your provider."
         elif quota.meter in quota.link.capped_meters:
-            detail = f"Your own cap on {quota.meter} is reached. Raise it on your dashboard, or wait for the next period."
+            detail = (
+                f"Your own cap on {quota.meter} is reached. Raise it on your dashboard, or wait for the next period."
+            )
         elif quota.link.dates.is_trial(now):
             detail = f"The trial's quota of {quota.meter} is used up. Subscribe to go on."
         else:
@@ -158,7 +160,9 @@ def _charge(
         "versions": list(grant.versions.values()),
         "rates": [{"count": limit.rate.count, "window": limit.rate.seconds * MILLION} for limit in rates],
         # As floats, because Redis reads a JSON integer into 64 bits.
-        "quotas": [{"link": q.depth + 1, "meter": q.meter, "limit": float(q.limit), "needs": float(q.needs)} for q in quotas],
+        "quotas": [
+            {"link": q.depth + 1, "meter": q.meter, "limit": float(q.limit), "needs": float(q.needs)} for q in quotas
+        ],
         "units": {meter: float(amount) for meter, amount in entry.units.items()},
         "journal_limit": settings.JOURNAL_LIMIT,
     }

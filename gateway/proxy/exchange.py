@@ -24,7 +24,13 @@ NO_ANSWER = 499
 
 class Exchange:
     def __init__(
-        self, client: aiohttp.ClientSession, book: Book, verdict: Verdict, request: Request, receive: Receive, send: Send
+        self,
+        client: aiohttp.ClientSession,
+        book: Book,
+        verdict: Verdict,
+        request: Request,
+        receive: Receive,
+        send: Send,
     ) -> None:
         assert verdict.upstream is not None
         assert verdict.charge is not None
@@ -80,7 +86,9 @@ class Exchange:
         if answer.status >= 500:
             await self._give_back()
         elif "Tollhouse-Usage" in answer.headers and not self._upstream.is_external:
-            reported = inbound.read_usage(",".join(answer.headers.getall("Tollhouse-Usage")), self._charge.entry.operation)
+            reported = inbound.read_usage(
+                ",".join(answer.headers.getall("Tollhouse-Usage")), self._charge.entry.operation
+            )
             for meter, amount in reported.items():
                 self._units[meter] = self._units.get(meter, 0) + amount
             await self._book.add(self._charge, reported)

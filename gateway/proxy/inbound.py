@@ -23,7 +23,9 @@ CONTAINMENT = [("Content-Security-Policy", "sandbox"), ("X-Content-Type-Options"
 
 SENDABLE_NAME = re.compile(r"[!#$%&'*+.^_`|~0-9a-z-]+")
 CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0a-\x1f\x7f]")
-USAGE_ITEM = re.compile(rf"\s*({METER_NAME.pattern})\s*=\s*([0-9]{{1,20}}(?:\.[0-9]{{0,30}})?(?:e[-+]?[0-9]{{1,2}})?)\s*")
+USAGE_ITEM = re.compile(
+    rf"\s*({METER_NAME.pattern})\s*=\s*([0-9]{{1,20}}(?:\.[0-9]{{0,30}})?(?:e[-+]?[0-9]{{1,2}})?)\s*"
+)
 MAX_REPORTED_METERS = 20
 DEFAULT_PORTS = {"http": 80, "https": 443}
 

@@ -19,7 +19,9 @@ ADDRESSES = frozenset(
 )
 # CGI servers turn "Proxy" into the variable HTTP_PROXY.
 NEVER_PASSED = HOP_BY_HOP | CREDENTIALS | ADDRESSES | {"host", "expect", "proxy"}
-OVERRIDES = frozenset({"x-http-method-override", "x-http-method", "x-method-override", "x-original-url", "x-rewrite-url"})
+OVERRIDES = frozenset(
+    {"x-http-method-override", "x-http-method", "x-method-override", "x-original-url", "x-rewrite-url"}
+)
 OURS = ("tollhouse-", "x-forwarded-")
 PORTAL_COOKIE = re.compile(r"\s*=?\s*(__host-|__secure-)?tollhouse_", re.IGNORECASE)
 NOT_ALPHANUMERIC = re.compile(r"[^a-z0-9]")

@@ -27,7 +27,9 @@ def curl_line(subscription: Subscription, secret: str = PLACEHOLDER, key_id: str
         return f"curl -H 'Authorization: Bearer {secret}' {base}/api/v1/me"
     version = list(service.versions.all())[-1]
     method, path = example_call(service, version)
-    target = ("" if method == "GET" else f"-X {method} ") + shlex.quote(f"{base}/gw/{service.slug}/{version.slug}{path}")
+    target = ("" if method == "GET" else f"-X {method} ") + shlex.quote(
+        f"{base}/gw/{service.slug}/{version.slug}{path}"
+    )
     if subscription.needs_login:
         login = f"curl -X POST -u {key_id}:{secret} {base}/api/v1/login"
         return f"{login}\ncurl -H 'Authorization: Bearer LICENSE_KEY' {target}"

@@ -83,7 +83,9 @@ def _create_version(service: Service, slug: str, wanted: dict[str, Any]) -> None
     version = Version.objects.create(
         service=service,
         slug=slug,
-        encrypted_upstream_headers=encrypt(json.dumps(wanted["upstream_headers"]) if wanted["upstream_headers"] else ""),
+        encrypted_upstream_headers=encrypt(
+            json.dumps(wanted["upstream_headers"]) if wanted["upstream_headers"] else ""
+        ),
         lists_operations=wanted["operations"] is not None,
         **{field: wanted[field] for field in VERSION_FIELDS},
     )

@@ -7,20 +7,18 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
-from django.db import OperationalError
 from django.db.models import Model
 from django.http import Http404, HttpRequest, HttpResponse
-from redis import RedisError
 from rest_framework import exceptions, serializers
 from rest_framework.request import Request
 
 from portal.kit.middleware import request_id_of
+from portal.kit.outages import OUTAGES
 from portal.kit.quantities import plain
 from portal.kit.refusals import Invalid, Refusal
 
 logger = logging.getLogger(__name__)
 
-OUTAGES = (RedisError, OperationalError)
 EARLIEST_YEAR, LATEST_YEAR = 1970, 2999
 CODES_BY_STATUS = {
     400: "invalid_request",
@@ -82,7 +80,15 @@ class Input(serializers.Serializer[None]):
 
     @classmethod
     def read(cls, request: Request) -> dict[str, Any]:
-        serializer = cls(data=request.data)
+        return cls._validated(request.data)
+
+    @classmethod
+    def read_query(cls, request: Request) -> dict[str, Any]:
+        return cls._validated(request.query_params.dict())
+
+    @classmethod
+    def _validated(cls, data: Any) -> dict[str, Any]:
+        serializer = cls(data=data)
         serializer.is_valid(raise_exception=True)
         return dict(serializer.validated_data)
 

@@ -5,7 +5,7 @@ UNITS = {"d": ("day", 86400), "h": ("hour", 3600), "m": ("minute", 60), "s": ("s
 
 def _in_largest_unit(duration: timedelta) -> tuple[int, str]:
     seconds = int(duration.total_seconds())
-    letter = next(letter for letter, (_, size) in UNITS.items() if seconds % size == 0)
+    letter = next(letter for letter, (_, size) in UNITS.items() if seconds % size == 0) if seconds else "s"
     return seconds // UNITS[letter][1], letter
 
 

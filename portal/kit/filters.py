@@ -3,7 +3,9 @@
 from datetime import UTC, datetime
 
 from django import template
+from django.urls import reverse
 from django.utils.dateformat import format as format_date
+from django.utils.html import format_html
 
 from portal.kit import durations, quantities
 
@@ -32,3 +34,10 @@ def words(name: str) -> str:
 def line(text: str) -> str:
     """Users' text on one line, so that it cannot start a paragraph of its own in a mail."""
     return " ".join(text.split())
+
+
+@register.simple_tag(takes_context=True)
+def tab(context: template.Context, page: str, label: str) -> str:
+    address, here = reverse(page), context["request"].path
+    is_current = here == address or here.startswith(f"{address}/")
+    return format_html('<a href="{}"{}>{}</a>', address, " aria-current=page" if is_current else "", label)

@@ -1,0 +1,175 @@
+"""From bytes to a tree of text that remembers its lines. No value is typed here, so no amount becomes a float."""
+
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import yaml
+
+from portal.catalog.mistakes import CatalogError, Mistake
+
+MAX_BYTES = 8 * 1024 * 1024
+MAX_DEPTH = 20
+# Counted with every alias written out.
+MAX_NODES = 500_000
+NULLS = ("", "~", "null", "Null", "NULL")
+SURROGATE_PAIR = re.compile(r"\\\\|\\ud[89ab][0-9a-f]{2}\\ud[c-f][0-9a-f]{2}", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Node:
+    value: "dict[str, Node] | list[Node] | str | None"
+    line: int | None = None
+    path: str = ""
+    size: int = 1
+
+    def mistake(self, message: str) -> CatalogError:
+        return CatalogError(Mistake(message, self.path, self.line))
+
+    def entries(self) -> dict[str, "Node"]:
+        if not isinstance(self.value, dict):
+            raise self.mistake("Write names with their values here, as in 'name: value'.")
+        prefix = f"{self.path}." if self.path else ""
+        return {name: Node(node.value, node.line, prefix + name[:100]) for name, node in self.value.items()}
+
+    def items(self) -> list["Node"]:
+        if not isinstance(self.value, list):
+            raise self.mistake("Write a list here, as in [one, two].")
+        return [Node(node.value, node.line, self.path) for node in self.value]
+
+    def text(self) -> str:
+        if not isinstance(self.value, str):
+            raise self.mistake("Write a single value here. Put it in quotes if it holds braces, brackets or a colon.")
+        if re.search(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ud800-\udfff]", self.value):
+            raise self.mistake("This holds a control character. Remove it.")
+        return self.value.strip()
+
+    def at(self, path: str) -> "Node":
+        """The node at a dotted path, or the nearest one above it that was written."""
+        name, _, rest = path.partition(".")
+        found = self.entries().get(name) if isinstance(self.value, dict) else None
+        if found is None:
+            return Node(None, self.line, ".".join(filter(None, [self.path, path])))
+        return found.at(rest) if rest else found
+
+
+def from_data(data: Any, depth: int = 0) -> Node:
+    """For a form or a JSON body."""
+    if depth > MAX_DEPTH:
+        raise _too_deep(None)
+    if isinstance(data, dict):
+        return Node({str(name): from_data(value, depth + 1) for name, value in data.items()})
+    if isinstance(data, list):
+        return Node([from_data(item, depth + 1) for item in data])
+    return Node(None if data is None else str(data))
+
+
+def parse(content: bytes) -> Node:
+    if len(content) > MAX_BYTES:
+        raise CatalogError(Mistake(f"A catalog may hold {MAX_BYTES:,} bytes at most. Split it into several files."))
+    text = _as_yaml(_decode(content))
+    try:
+        documents = list(_Builder(yaml.parse(text, yaml.CSafeLoader)).documents())
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        is_tab = "\t" in "".join(text.splitlines()[line - 1 : line])
+        advice = " Indent with spaces, not tabs." if is_tab else ""
+        raise CatalogError(Mistake(f"This is not valid YAML or JSON: {error.problem}.{advice}", line=line)) from None
+    except yaml.reader.ReaderError as error:
+        line = text.encode()[: error.position].count(b"\n") + 1
+        raise CatalogError(Mistake("This holds a control character. Remove it.", line=line)) from None
+    written = [document for document in documents if document.value is not None]
+    if not written:
+        raise CatalogError(Mistake("The catalog is empty. Begin with 'services:' or 'plans:'."))
+    if len(written) > 1:
+        raise written[1].mistake("A catalog is one YAML document. Remove the '---' before this line.")
+    return written[0]
+
+
+def _decode(content: bytes) -> str:
+    try:
+        # It knows UTF-8, -16 and -32, with or without a byte-order mark.
+        return content.decode(json.detect_encoding(content)).lstrip("\ufeff").rstrip("\x1a")
+    except UnicodeDecodeError as error:
+        line = content[: error.start].count(b"\n") + 1
+        raise CatalogError(Mistake("This is not UTF-8. Save the file as UTF-8.", line=line)) from None
+
+
+def _as_yaml(text: str) -> str:
+    """JSON is YAML, but for tabs as indentation and for characters escaped as two halves."""
+    try:
+        json.loads(text, parse_int=str, parse_float=str)
+    except (ValueError, RecursionError):
+        return text
+    return SURROGATE_PAIR.sub(lambda pair: pair[0] if len(pair[0]) == 2 else json.loads(f'"{pair[0]}"'), text).replace(
+        "\t", " "
+    )
+
+
+def _too_deep(line: int | None) -> CatalogError:
+    return CatalogError(Mistake(f"A catalog may nest {MAX_DEPTH} levels deep at most.", line=line))
+
+
+class _Builder:
+    """Works from the parser's events, so that depth and aliases are bounded before they cost anything."""
+
+    def __init__(self, events: Iterator[Any]) -> None:
+        self._events = events
+        self._anchors: dict[str, Node] = {}
+        self._count = 0
+
+    def documents(self) -> Iterator[Node]:
+        for event in self._events:
+            if isinstance(event, yaml.DocumentStartEvent):
+                yield self._node(next(self._events), 0)
+
+    def _node(self, event: Any, depth: int) -> Node:
+        line, before = event.start_mark.line + 1, self._count
+        if depth > MAX_DEPTH:
+            raise _too_deep(line)
+        if isinstance(event, yaml.AliasEvent):
+            if (anchored := self._anchors.get(event.anchor or "")) is None:
+                raise Node(None, line).mistake(f"No anchor '&{event.anchor}' stands before this alias.")
+            self._grow(anchored.size, line)
+            return anchored
+        if event.tag and not event.tag.startswith("tag:yaml.org,2002:"):
+            raise Node(None, line).mistake(f"Tags such as {event.tag} are not read. Put the value in quotes.")
+        self._grow(1, line)
+        value: dict[str, Node] | list[Node] | str | None
+        if isinstance(event, yaml.ScalarEvent):
+            value = None if not event.style and event.value in NULLS else event.value
+        elif isinstance(event, yaml.SequenceStartEvent):
+            value = list(self._children(depth))
+        else:
+            value = self._mapping(self._children(depth))
+        node = Node(value, line, size=self._count - before)
+        if event.anchor:
+            self._anchors[event.anchor] = node
+        return node
+
+    def _grow(self, nodes: int, line: int) -> None:
+        self._count += nodes
+        if self._count > MAX_NODES:
+            raise Node(None, line).mistake(f"A catalog may hold {MAX_NODES:,} values at most, aliases included.")
+
+    def _children(self, depth: int) -> Iterator[Node]:
+        while not isinstance(event := next(self._events), yaml.CollectionEndEvent):
+            yield self._node(event, depth + 1)
+
+    @staticmethod
+    def _mapping(children: Iterator[Node]) -> dict[str, Node]:
+        own: dict[str, Node] = {}
+        merged: dict[str, Node] = {}
+        for key in children:
+            name, node = key.text(), next(children)
+            if name == "<<":
+                for other in node.items() if isinstance(node.value, list) else [node]:
+                    merged = other.entries() | merged
+            elif name in own:
+                raise key.mistake(f"'{name}' already stands on line {own[name].line}. Remove one of the two.")
+            else:
+                # The name's line, because that is where a reader looks for a block that starts below it.
+                own[name] = Node(node.value, key.line)
+        return merged | own

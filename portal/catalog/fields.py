@@ -1,0 +1,123 @@
+"""Every field of a catalog, with its shape and default. docs/catalog.md describes them."""
+
+import re
+from datetime import timedelta
+from typing import Any
+
+from accounts.models import NAME_LENGTH
+from gateway.proxy.outbound import HOP_BY_HOP
+from licensing.models import SLUG_LENGTH, Access
+from licensing.services.patterns import Pattern
+from portal.catalog import values
+from portal.catalog.document import Node
+from portal.catalog.shapes import REQUIRED, ListOf, Named, Record, Scalar
+from portal.kit.quantities import METER_NAME
+
+SLUG = re.compile(rf"[A-Za-z0-9][A-Za-z0-9_-]{{0,{SLUG_LENGTH - 1}}}")
+DOTTED_SLUG = re.compile(rf"[A-Za-z0-9][A-Za-z0-9_.-]{{0,{SLUG_LENGTH - 1}}}")
+SLUG_ADVICE = f"Use up to {SLUG_LENGTH} letters, digits, hyphens and underscores for this name."
+METER_ADVICE = "A meter's name has lower-case letters, digits and underscores, and begins with a letter."
+HEADER_NAME = re.compile(r"[!#$%&'*+.^_`|~0-9A-Za-z-]{1,100}")
+SECOND, YEAR = timedelta(seconds=1), timedelta(days=366)
+
+NAME = (values.text(NAME_LENGTH), "")
+DESCRIPTION = (values.text(2000), "")
+ACCESS = values.one_of(Access.values)
+SLUGS = ListOf(values.matching(SLUG, SLUG_ADVICE))
+BY_METER = Named(values.QUANTITY, METER_NAME, METER_ADVICE, most=50)
+
+
+class HeaderValue:
+    """The text itself, or {env: NAME}."""
+
+    VARIABLE = values.matching(
+        re.compile(r"TOLLHOUSE_UPSTREAM_\w+", re.ASCII), "Only variables named TOLLHOUSE_UPSTREAM_… can be read."
+    )
+    FROM_ENVIRONMENT = Record({"env": (VARIABLE, REQUIRED)})
+    TEXT: Scalar = values.matching(re.compile(r"[^\r\n\t]{0,32768}"), "A header's value is one line of text.")
+
+    def read(self, node: Node) -> Any:
+        return (self.FROM_ENVIRONMENT if isinstance(node.value, dict) else self.TEXT).read(node)
+
+    def write(self, value: Any) -> Any:
+        return value
+
+
+def _check_version(node: Node, version: dict[str, Any]) -> None:
+    written = node.entries()
+    if "operations" in written and version["operations"] is None:
+        raise written["operations"].mistake(
+            "List operations, write {} to pass none, or remove this to pass every path."
+        )
+    for name in version["upstream_headers"]:
+        if name.lower() in HOP_BY_HOP | {"content-length", "expect"} or name.lower().startswith("tollhouse-"):
+            raise node.at("upstream_headers").entries()[name].mistake("The gateway sets this header itself.")
+    seen: dict[object, str] = {}
+    for slug, operation in (version["operations"] or {}).items():
+        if (twin := seen.setdefault(Pattern.parse(operation["match"]).shape, slug)) != slug:
+            raise written["operations"].entries()[slug].mistake(f"This matches the same calls as '{twin}'.")
+
+
+def _check_service(node: Node, service: dict[str, Any]) -> None:
+    if not service["versions"]:
+        raise node.at("versions").mistake("A service needs at least one version.")
+
+
+OPERATION = Record(
+    {"match": (values.MATCH, REQUIRED), "access": (ACCESS, ""), "rate": (values.RATE, ""), "units": (BY_METER, {})},
+    unsupported=frozenset({"allow", "step"}),
+)
+
+VERSION = Record(
+    {
+        "upstream": (values.UPSTREAM, REQUIRED),
+        "timeout": (values.duration(SECOND, timedelta(days=1)), timedelta(seconds=30)),
+        "max_body": (values.SIZE, None),
+        "cors": (ListOf(values.ORIGIN), []),
+        "example": (values.matching(re.compile(r"/\S{0,500}"), "Write a path, such as /quotes/ACME."), ""),
+        "upstream_headers": (Named(HeaderValue(), HEADER_NAME, "This cannot be a header's name.", most=50), {}),
+        "operations": (Named(OPERATION, DOTTED_SLUG, SLUG_ADVICE, most=10_000), None),
+    },
+    _check_version,
+    unsupported=frozenset({"allow", "deprecated", "openapi", "sunset"}),
+)
+
+SERVICE = Record(
+    {
+        "name": NAME,
+        "description": DESCRIPTION,
+        "access": (ACCESS, Access.LICENSED.value),
+        "rate": (values.RATE, ""),
+        "external": (values.TRUTH, False),
+        "versions": (Named(VERSION, DOTTED_SLUG, SLUG_ADVICE, most=100), REQUIRED),
+    },
+    _check_service,
+)
+
+PLAN = Record(
+    {
+        "name": NAME,
+        "description": DESCRIPTION,
+        "public": (values.TRUTH, True),
+        "resale": (values.TRUTH, False),
+        "services": (SLUGS, []),
+        "roles": (SLUGS, []),
+        "rate": (values.RATE, ""),
+        "quota": (BY_METER, {}),
+        "trial": (values.duration(SECOND, YEAR), None),
+        "trial_quota": (BY_METER, {}),
+        "remind": (values.duration(timedelta(0), YEAR), timedelta(days=7)),
+        "grace": (values.duration(timedelta(0), YEAR), timedelta(hours=48)),
+        "seats": (values.whole_number(1, 1_000_000), None),
+        "license_ttl": (values.duration(SECOND, YEAR), timedelta(hours=1)),
+    },
+    unsupported=frozenset({"price"}),
+)
+
+CATALOG = Record(
+    {
+        "services": (Named(SERVICE, SLUG, SLUG_ADVICE, most=5000), {}),
+        "plans": (Named(PLAN, SLUG, SLUG_ADVICE, most=5000), {}),
+    },
+    unsupported=frozenset({"workflows"}),
+)

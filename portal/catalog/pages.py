@@ -1,0 +1,136 @@
+from functools import partial
+from typing import Any
+
+from django.contrib import messages
+from django.http import HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.urls import reverse
+
+from accounts.access import operator_staff, staff
+from accounts.roles import Ability
+from accounts.viewers import Visit
+from licensing.models import Plan, Service
+from licensing.plans import actions as plans
+from licensing.resellers.chain import supply_of
+from licensing.services import actions as services
+from portal.catalog import actions, document, fields
+from portal.catalog.forms import CatalogForm, PlanForm
+from portal.catalog.mistakes import CatalogError
+from portal.kit.forms import form_page
+from portal.kit.refusals import Invalid
+
+STARTER = """\
+services:
+  myapi:
+    name: My API
+    versions:
+      v1:
+        upstream: http://127.0.0.1:9000
+
+plans:
+  free:
+    name: Free
+    services: [myapi]
+    rate: 5/second
+    quota: {calls: 1000}
+"""
+
+
+@staff()
+def catalog(request: Visit) -> HttpResponse:
+    supply = supply_of(request.seller, request.now)
+    on_offer = list(services.whole_services().filter(slug__in=supply.services))
+    names = {service.slug: service.name for service in on_offer}
+    context = {
+        "services": on_offer,
+        "plans": [
+            (plan, [names[slug] for slug in plan.services if slug in names], set(plan.services) - supply.services)
+            for plan in Plan.objects.order_by("created_at")
+        ],
+    }
+    return render(request, "portal/catalog.html", context)
+
+
+@staff(Ability.OWN)
+def edit_catalog(request: Visit) -> HttpResponse:
+    seller, is_preview = request.seller, "preview" in request.POST
+
+    def act(data: dict[str, Any]) -> HttpResponse:
+        try:
+            root = document.parse(data["catalog"].encode())
+            changes = actions.apply_catalog(seller, root, dry_run=is_preview, by=request.viewer.actor, now=request.now)
+        except CatalogError as error:
+            raise Invalid({"catalog": [str(mistake) for mistake in error.mistakes]}) from None
+        changes = [change for change in changes if change.outcome != "unchanged"]
+        if is_preview:
+            context = {"form": CatalogForm(request.POST), "is_preview": True, "changes": changes}
+            return render(request, "portal/edit_catalog.html", context)
+        messages.success(request, "The catalog is saved." if changes else "There was nothing to change.")
+        return redirect("catalog")
+
+    is_empty = seller.is_operator and not Service.objects.exists() and not Plan.objects.exists()
+    initial = None if request.POST else {"catalog": STARTER if is_empty else actions.export_catalog(seller)}
+    return form_page(request, CatalogForm, act=act, initial=initial, template="portal/edit_catalog.html")
+
+
+def _plan_page(request: Visit, plan: Plan | None, **context: Any) -> HttpResponse:
+    written = fields.PLAN.write(actions.describe_plan(plan)) if plan else {}
+
+    def act(data: dict[str, Any]) -> None:
+        slug, by, now = plan.slug if plan else data.pop("slug"), request.viewer.actor, request.now
+        try:
+            actions.apply_plan(request.seller, slug, document.from_data(data), is_new=not plan, by=by, now=now)
+        except Invalid as invalid:
+            raise Invalid({path.partition(".")[0]: said for path, said in invalid.errors.items()}) from None
+
+    return form_page(
+        request,
+        partial(PlanForm, supply_of(request.seller, request.now)),
+        act=act,
+        initial=written,
+        done="The plan is saved.",
+        submit="Save plan",
+        back=reverse("catalog"),
+        **context,
+    )
+
+
+@staff(Ability.BILL)
+def new_plan(request: Visit) -> HttpResponse:
+    return _plan_page(request, None, title="New plan")
+
+
+@staff(Ability.BILL)
+def edit_plan(request: Visit, slug: str) -> HttpResponse:
+    plan = get_object_or_404(Plan, slug=slug)
+    return _plan_page(request, plan, title=f"Edit {plan}", lead="Subscribers get the new terms on their next call.")
+
+
+@staff(Ability.BILL)
+def delete_plan(request: Visit, slug: str) -> HttpResponse:
+    plan = get_object_or_404(Plan, slug=slug)
+    return form_page(
+        request,
+        act=lambda _: plans.delete_plan(plan, by=request.viewer.actor),
+        done=f"{plan} is deleted.",
+        title=f"Delete {plan}?",
+        lead="Only a plan that never had a subscriber can be deleted.",
+        submit="Delete plan",
+        danger=True,
+        back=reverse("catalog"),
+    )
+
+
+@operator_staff(Ability.OWN)
+def delete_service(request: Visit, slug: str) -> HttpResponse:
+    service = get_object_or_404(Service, slug=slug)
+    return form_page(
+        request,
+        act=lambda _: services.delete_service(service, by=request.viewer.actor),
+        done=f"{service} is deleted.",
+        title=f"Delete {service}?",
+        lead="Calls to any of its versions will be refused from now on. Recorded usage stays.",
+        submit="Delete service",
+        danger=True,
+        back=reverse("catalog"),
+    )

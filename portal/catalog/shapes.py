@@ -1,0 +1,126 @@
+"""Ways to read a node and to write its value out again. The catalog's fields are built from these."""
+
+import re
+from collections.abc import Callable, Mapping
+from copy import deepcopy
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from portal.catalog.document import Node
+from portal.catalog.mistakes import Collector
+from portal.kit.api import suggestion
+
+REQUIRED: Any = object()
+
+
+class Shape(Protocol):
+    def read(self, node: Node) -> Any: ...
+
+    def write(self, value: Any) -> Any: ...
+
+
+def _as_it_is(value: Any) -> Any:
+    return value
+
+
+@dataclass(frozen=True)
+class Scalar:
+    """`parse` raises a ValueError that says what to write."""
+
+    parse: Callable[[str], Any]
+    spell: Callable[[Any], Any] = _as_it_is
+
+    def read(self, node: Node) -> Any:
+        try:
+            return self.parse(node.text())
+        except ValueError as error:
+            raise node.mistake(str(error)) from None
+
+    def write(self, value: Any) -> Any:
+        return self.spell(value)
+
+
+@dataclass(frozen=True)
+class ListOf:
+    shape: Shape
+    most: int = 1000
+    # A name that is listed twice means no more than once.
+    is_set: bool = True
+
+    def read(self, node: Node) -> list[Any]:
+        items = node.items()
+        if len(items) > self.most:
+            raise node.mistake(f"List {self.most:,} at most.")
+        values, collector = [], Collector()
+        for item in items:
+            with collector.attempt():
+                values.append(self.shape.read(item))
+        collector.raise_if_any()
+        return list(dict.fromkeys(values)) if self.is_set else values
+
+    def write(self, value: list[Any]) -> list[Any]:
+        return [self.shape.write(item) for item in value]
+
+
+@dataclass(frozen=True)
+class Named:
+    """Values under names that the author chooses."""
+
+    shape: Shape
+    name: re.Pattern[str]
+    advice: str
+    most: int = 1000
+
+    def read(self, node: Node) -> dict[str, Any]:
+        entries = node.entries()
+        if len(entries) > self.most:
+            raise node.mistake(f"Name {self.most:,} at most.")
+        values, collector = {}, Collector()
+        for name, entry in entries.items():
+            with collector.attempt():
+                if not self.name.fullmatch(name):
+                    raise entry.mistake(self.advice)
+                values[name] = self.shape.read(entry)
+        collector.raise_if_any()
+        return values
+
+    def write(self, value: Mapping[str, Any]) -> dict[str, Any]:
+        return {name: self.shape.write(item) for name, item in value.items()}
+
+
+@dataclass(frozen=True)
+class Record:
+    """Fixed fields, each with its shape and default. A field that is left out or empty takes its default."""
+
+    fields: Mapping[str, tuple[Shape, Any]]
+    # Looks at the fields together, once each has been read.
+    check: Callable[[Node, dict[str, Any]], None] | None = None
+    # Fields of the catalog language that this version does not enforce. Ignoring one could give something away.
+    unsupported: frozenset[str] = field(default_factory=frozenset)
+
+    def read(self, node: Node) -> dict[str, Any]:
+        entries = {} if node.value is None else node.entries()
+        values, collector = {}, Collector()
+        unknown = [name for name in entries if name not in self.fields]
+        for name in unknown:
+            with collector.attempt():
+                if name in self.unsupported:
+                    raise entries[name].mistake(f"This version does not support '{name}'. Remove it.")
+                raise entries[name].mistake(f"Unknown field. {suggestion(name, self.fields)}")
+        for name, (shape, default) in self.fields.items():
+            with collector.attempt():
+                if name in entries and entries[name].value is not None:
+                    values[name] = shape.read(entries[name])
+                elif default is not REQUIRED:
+                    values[name] = deepcopy(default)
+                elif not unknown:
+                    raise node.at(name).mistake("This field is required.")
+        collector.raise_if_any()
+        if self.check:
+            self.check(node, values)
+        return values
+
+    def write(self, value: Mapping[str, Any]) -> dict[str, Any]:
+        return {
+            name: shape.write(value[name]) for name, (shape, default) in self.fields.items() if value[name] != default
+        }

@@ -1,0 +1,74 @@
+"""The `tollhouse` command."""
+
+import argparse
+import os
+import sys
+from collections.abc import Callable, Sequence
+from importlib.metadata import version
+from pkgutil import resolve_name
+
+import django
+from django.core.exceptions import ImproperlyConfigured
+
+from portal.environment import DEFAULT_PORT, Stop
+
+
+def _number(lowest: int, highest: int) -> Callable[[str], int]:
+    def read(text: str) -> int:
+        if not text.isdecimal() or not lowest <= int(text) <= highest:
+            raise argparse.ArgumentTypeError(f"give a whole number from {lowest} to {highest}")
+        return int(text)
+
+    return read
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser("tollhouse", description="Turns any HTTP API into a subscription business.")
+    parser.add_argument("--version", action="version", version=f"tollhouse {version('tollhouse')}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def command(name: str, function: str, summary: str) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=summary, description=summary)
+        added.set_defaults(function=f"portal.{function}")
+        return added
+
+    demo = command("demo", "demo.start:demo", "run with sample data, in a data folder of its own")
+    serve = command("serve", "server.supervisor:serve", "migrate, then run and supervise every part")
+    web = command("web", "server.supervisor:web", "run the web workers alone")
+    for server in (demo, serve, web):
+        server.add_argument("--port", type=_number(0, 65535), default=DEFAULT_PORT, help="default: %(default)s")
+    for server in (serve, web):
+        server.add_argument("--host", default="127.0.0.1", help="the address to listen on (default: %(default)s)")
+        server.add_argument("--workers", type=_number(1, 256), default=1, help="web workers (default: %(default)s)")
+    command("worker", "server.background:worker", "run the Celery worker alone")
+    command("scheduler", "server.background:scheduler", "run the scheduler alone")
+    migrate = command("migrate", "commands.database:migrate", "create or upgrade the databases")
+    migrate.add_argument("--check", action="store_true", help="fail if an upgrade is due, and do not make it")
+    apply = command("apply", "commands.catalog:apply", "create or update what a catalog file names")
+    apply.add_argument("file", metavar="FILE", help="YAML or JSON; - reads standard input")
+    apply.add_argument("--dry-run", action="store_true", help="say what would change, and change nothing")
+    command("export", "commands.catalog:export", "write the catalog out as YAML")
+    token = command("token", "commands.token:token", "print a new management token")
+    token.add_argument("--seller", metavar="SLUG", help="a reseller; it will see this in its audit trail")
+    command("jobs", "commands.jobs:jobs", "run all due background work once, to the end")
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    os.umask(0o077)
+    os.environ["DJANGO_SETTINGS_MODULE"] = "portal.settings"
+    options = vars(_parser().parse_args(arguments or sys.argv[1:] or ["--help"]))
+    function = options.pop("function")
+    try:
+        # Loaded by name, so that a supervisor does not carry Django and the apps in its memory.
+        if function.startswith("portal.commands."):
+            django.setup()
+        resolve_name(function)(**options)
+    except (Stop, ImproperlyConfigured) as reason:
+        sys.exit(str(reason))
+    except KeyboardInterrupt:
+        sys.exit(130)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The commands that work on the stores directly, whether or not the server is running."""

@@ -1,0 +1,35 @@
+import sys
+from pathlib import Path
+
+from django.conf import settings
+from django.utils import timezone
+
+from accounts.viewers import COMMAND_LINE
+from portal.catalog import actions, document
+from portal.catalog.mistakes import CatalogError
+from portal.commands.database import as_operator
+from portal.environment import Stop
+from portal.server import valkey
+
+
+def apply(file: str, dry_run: bool) -> None:
+    try:
+        with sys.stdin.buffer if file == "-" else Path(file).open("rb") as source:
+            content = source.read(document.MAX_BYTES + 1)
+    except OSError as error:
+        raise Stop(f"Cannot read {file}: {error.strerror}.") from None
+    with as_operator() as operator, valkey.running(settings.HOME):
+        try:
+            catalog = document.parse(content)
+            changes = actions.apply_catalog(operator, catalog, dry_run=dry_run, by=COMMAND_LINE, now=timezone.now())
+        except CatalogError as error:
+            lines = [f"{file}: {mistake}" for mistake in error.mistakes]
+            raise Stop("\n".join([*lines, "Nothing was changed."])) from None
+    print("\n".join(map(str, changes)) or "The catalog names no service and no plan.")
+    if dry_run:
+        print("This was a dry run: nothing was changed.")
+
+
+def export() -> None:
+    with as_operator() as operator:
+        sys.stdout.buffer.write(actions.export_catalog(operator).encode())

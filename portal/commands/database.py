@@ -1,0 +1,67 @@
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from django.conf import settings
+from django.core.management import call_command
+from django.db import DEFAULT_DB_ALIAS, connections
+from django.db.migrations.executor import MigrationExecutor
+from django.utils import timezone
+
+from accounts.models import Seller
+from accounts.tenancy import seller_scope
+from accounts.users.actions import offer_setup
+from portal.environment import Stop
+from portal.kit.outages import OUTAGES
+from portal.kit.refusals import Refusal
+from portal.server.locks import locked
+
+
+def _migrations(alias: str) -> tuple[bool, bool]:
+    """Whether the database has had any migration, and whether it lacks any."""
+    executor = MigrationExecutor(connections[alias])
+    return bool(executor.loader.applied_migrations), bool(executor.migration_plan(executor.loader.graph.leaf_nodes()))
+
+
+def _upgrade() -> None:
+    for alias in connections:
+        if _migrations(alias)[1]:
+            call_command("migrate", database=alias, verbosity=0, interactive=False, skip_checks=True)
+
+
+@contextmanager
+def _outages_in_one_line() -> Iterator[None]:
+    try:
+        yield
+    except OUTAGES as error:
+        raise Stop(f"A store cannot be reached: {' '.join(str(error).split())}") from None
+
+
+@contextmanager
+def as_operator() -> Iterator[Seller]:
+    """A new database is set up on the spot. An older one may be in use, so upgrading it takes a command of its own."""
+    with _outages_in_one_line():
+        with locked(settings.HOME.path / "migrate.lock"):
+            has_any, lacks_any = _migrations(DEFAULT_DB_ALIAS)
+            if has_any and lacks_any:
+                raise Stop("The database is older than this version. First run: tollhouse migrate")
+            if lacks_any:
+                _upgrade()
+        operator = Seller.operator()
+        try:
+            with seller_scope(operator.id):
+                yield operator
+        except Refusal as refusal:
+            raise Stop(refusal.detail) from None
+
+
+def upgrade() -> None:
+    with _outages_in_one_line(), locked(settings.HOME.path / "migrate.lock"):
+        _upgrade()
+
+
+def migrate(check: bool = False) -> None:
+    if not check:
+        upgrade()
+    with as_operator() as operator:
+        if not check and (link := offer_setup(operator, now=timezone.now())):
+            print(f"Create the operator's first user at this one-time link:\n{link}")

@@ -1,0 +1,47 @@
+from django.db.models import Prefetch, Q
+from django.http import HttpResponse
+from django.shortcuts import get_object_or_404, render
+
+from accounts.access import staff
+from accounts.models import DEEPEST_LEVEL, Account
+from accounts.teams.actions import invitations
+from accounts.viewers import Visit
+from licensing.models import Subscription
+from licensing.resellers.actions import has_staff, may_resell
+from licensing.standing import ENDED
+from portal.dashboards import subscriptions
+from portal.kit.paging import page_of, search_text
+
+NEWEST_FIRST = Subscription.objects.select_related("plan").order_by("-created_at")
+
+
+@staff()
+def customers(request: Visit) -> HttpResponse:
+    accounts = Account.objects.order_by("-created_at").prefetch_related(Prefetch("subscriptions", NEWEST_FIRST))
+    if text := search_text(request):
+        accounts = accounts.filter(Q(name__icontains=text) | Q(email__icontains=text) | Q(pk=text))
+    if "unapproved" in request.GET:
+        accounts = accounts.filter(approved_at=None, suspended_at=None)
+    page = page_of(request, accounts)
+    rows = []
+    for account in page.rows:
+        held = [(s, s.dates.standing(request.now)) for s in account.subscriptions.all()]
+        rows.append((account, [pair for pair in held if pair[1] not in ENDED] or held[:1]))
+    return render(request, "portal/customers.html", {"page": page, "rows": rows})
+
+
+@staff()
+def customer(request: Visit, account_id: str) -> HttpResponse:
+    account, now = get_object_or_404(Account, pk=account_id), request.now
+    reseller = getattr(account, "reseller", None)
+    context = {
+        "account": account,
+        "views": [subscriptions.summary(held, now) for held in NEWEST_FIRST.filter(account=account)],
+        "members": account.members.order_by("name"),
+        "is_invited": invitations().filter(account=account, expires_at__gt=now).exists(),
+        "may_resell": not reseller and request.seller.level < DEEPEST_LEVEL and may_resell(account, now),
+        "reseller": reseller,
+        "reseller_has_staff": reseller and has_staff(reseller),
+        "support_is_open": reseller and reseller.welcomes_support(now),
+    }
+    return render(request, "portal/customer.html", context)

@@ -1,0 +1,32 @@
+from django.http import HttpResponse
+from django.shortcuts import render
+
+from accounts.access import public
+from accounts.viewers import Visit
+from licensing.models import Access, Plan, Service
+from licensing.resellers.chain import supply_of
+from licensing.services.actions import whole_services
+from licensing.standing import ENDED
+
+
+def _has_open_calls(service: Service) -> bool:
+    operations = (operation for version in service.versions.all() for operation in version.operations.all())
+    return service.access == Access.OPEN or any(operation.access == Access.OPEN for operation in operations)
+
+
+@public
+def storefront(request: Visit) -> HttpResponse:
+    supply = supply_of(request.seller, request.now)
+    supplied = {service.slug: service for service in whole_services().filter(slug__in=supply.services)}
+    plans = list(Plan.objects.filter(public=True).order_by("created_at"))
+    sold = {slug for plan in plans for slug in plan.services}
+    account = getattr(request, "account", None)
+    subscriptions = account.subscriptions.select_related("plan") if account else []
+    held = {s.plan_id: s for s in subscriptions if s.dates.standing(request.now) not in ENDED}
+    context = {
+        "plans": [
+            (plan, [supplied[slug] for slug in plan.services if slug in supplied], held.get(plan.id)) for plan in plans
+        ],
+        "services": [service for slug, service in supplied.items() if slug in sold or _has_open_calls(service)],
+    }
+    return render(request, "portal/storefront.html", context)

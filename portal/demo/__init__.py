@@ -1,0 +1,1 @@
+"""`tollhouse demo`: a sample upstream, and sample sellers, customers and history."""

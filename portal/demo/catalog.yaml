@@ -1,0 +1,41 @@
+services:
+  quotes:
+    name: Stock quotes
+    description: Today's prices and a week of history. Every figure is made up.
+    versions:
+      v1:
+        upstream: http://127.0.0.1:9001   # The demo puts its sample upstream's address here.
+        example: /quotes/ACME
+        operations:
+          status: {match: GET /status, access: open, rate: 60/minute}
+          quote: {match: "GET /quotes/{symbol}"}
+          history: {match: "GET /history/{symbol}", units: {calls: 5}}
+
+plans:
+  free:
+    name: Free
+    description: For trying things out.
+    services: [quotes]
+    rate: 5/second
+    quota: {calls: 1000}
+  pro:
+    name: Pro
+    description: For services in production.
+    services: [quotes]
+    rate: 100/second
+    quota: {calls: 250000}
+    trial: 14d
+    trial_quota: {calls: 10000}
+  desktop:
+    name: Desktop
+    description: For programs that log in, three at a time.
+    services: [quotes]
+    seats: 3
+    license_ttl: 15m
+  wholesale:
+    name: Wholesale
+    public: false
+    resale: true
+    services: [quotes]
+    rate: 500/second
+    quota: {calls: 5000000}

@@ -1,0 +1,66 @@
+"""Getting the demo ready at each start, and telling its user the way in."""
+
+import secrets
+from datetime import datetime
+from pathlib import Path
+
+from django.conf import settings
+from django.contrib.auth.hashers import make_password
+from django.db import transaction
+from django.utils import timezone
+
+from accounts.models import Account, Seller
+from licensing.keys.actions import create_key
+from licensing.keys.snippets import curl_line
+from licensing.models import Key, Subscription, Version
+from licensing.services.actions import describe_service, put_service, whole_services
+from portal.catalog import document
+from portal.catalog.actions import apply_catalog
+from portal.commands import database
+from portal.demo.samples import CUSTOMER_EMAIL, DEMO, STAFF_EMAIL, Samples
+from portal.kit.secrets import hash_secret
+
+
+def _remembered(name: str) -> Path:
+    """The demo prints the same password and key at each start, so it keeps both in its private folder."""
+    file: Path = settings.HOME.path / name
+    file.touch()
+    return file
+
+
+def _point_at_upstream(port: int) -> None:
+    """The sample upstream takes a free port, which differs from start to start."""
+    if Version.objects.filter(service__slug="quotes", slug="v1").exists():
+        wanted = describe_service(whole_services().get(slug="quotes"))
+        wanted["versions"]["v1"]["upstream"] = f"http://127.0.0.1:{port}"
+        put_service("quotes", wanted, by=DEMO)
+
+
+def _working_curl_line(now: datetime) -> str:
+    subscription = Subscription.objects.order_by("created_at").filter(plan__resale=False).first()
+    assert subscription is not None
+    file = _remembered("sample-key")
+    if not Key.objects.filter(secret_hash=hash_secret(file.read_text()), revoked_at=None).exists():
+        file.write_text(create_key(subscription, name="Terminal", by=DEMO, now=now)[1])
+    return curl_line(subscription, file.read_text())
+
+
+def prepare(upstream_port: int) -> None:
+    database.upgrade()
+    now, password = timezone.now(), _remembered("sample-password")
+    with database.as_operator() as operator, transaction.atomic():
+        if not Account.objects.exists():
+            password.write_text(f"sample-{secrets.token_hex(4)}")
+            catalog = document.parse((Path(__file__).parent / "catalog.yaml").read_bytes())
+            apply_catalog(operator, catalog, by=DEMO, now=now)
+            Samples(make_password(password.read_text()), now).fill(operator)
+        _point_at_upstream(upstream_port)
+        curl = _working_curl_line(now)
+    storefronts = "\n".join(f"  {seller.url:34}{seller}" for seller in Seller.objects.order_by("level", "slug"))
+    print(
+        f"\nMake a call:\n  {curl}\n\nStorefronts:\n{storefronts}\n\n"
+        f"Sign in at any of them with the password {password.read_text()}\n"
+        f"  {CUSTOMER_EMAIL:34}a customer, who sees the call counted\n"
+        f"  {STAFF_EMAIL:34}that seller's staff\n\n"
+        f"Mail is written to {settings.HOME.path / 'mail'}. Stop with Ctrl-C."
+    )

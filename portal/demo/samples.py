@@ -1,0 +1,121 @@
+"""Sample sellers, customers and history, made through the same actions as real ones."""
+
+import io
+import random
+from datetime import datetime, timedelta
+from typing import Any
+
+from PIL import Image, ImageDraw
+
+from accounts.customers.actions import create_account, set_suspended
+from accounts.models import Account, Seller
+from accounts.roles import Role
+from accounts.sellers.actions import change_seller, set_logo
+from accounts.teams.actions import invitations, withdraw_invitation
+from accounts.tenancy import across_sellers, seller_scope
+from accounts.users.actions import create_user
+from accounts.viewers import Actor
+from billing.usage.journal import Entry, Payer, start_of_hour
+from billing.usage.totals import add_usage
+from licensing.keys.actions import create_key, mark_keys_used
+from licensing.models import Key, Plan, Subscription
+from licensing.resellers.actions import create_reseller
+from licensing.resellers.chain import supply_of
+from licensing.seats.actions import log_in
+from licensing.subscriptions.actions import subscribe
+from portal.catalog import document
+from portal.catalog.actions import apply_catalog
+from portal.kit.quantities import MILLION
+
+DEMO = Actor("system", "Demo")
+STAFF_EMAIL, CUSTOMER_EMAIL = "staff@example.com", "customer@example.com"
+RESELLER_PLANS = {
+    "starter": {"name": "Starter", "services": ["quotes"], "rate": "2/second", "quota": {"calls": 5000}},
+    "business": {"name": "Business", "services": ["quotes"], "rate": "50/second", "trial": "7d"},
+}
+RESELLERS = {
+    "harbour": {"name": "Harbour Data (sample)", "colour": "#0b7a6b", "tagline": "Market data for shipping firms"},
+    "ember": {"name": "Ember Markets (sample)", "colour": "#c2410c", "tagline": "Prices for trading apps"},
+}
+
+
+class Samples:
+    def __init__(self, password_hash: str, now: datetime) -> None:
+        self._password_hash, self._now = password_hash, now
+        self._random = random.Random(1)
+
+    def fill(self, operator: Seller) -> None:
+        now = self._now
+        change_seller(operator, name="Quotes Inc. (sample)", tagline="Stock quotes in one call", by=DEMO)
+        self._owner(None, STAFF_EMAIL)
+        self._customer("Sample Analytics", "pro", days=75, daily_calls=4200, email=CUSTOMER_EMAIL, trial=False)
+        self._customer("Sample Hobbyist", "free", days=40, daily_calls=18)
+        self._customer("Sample Startup", "pro", days=10, daily_calls=600)
+        self._customer("Sample Bank", "pro", days=55, daily_calls=2500, trial=False, ends_at=now - timedelta(hours=9))
+        desk = self._customer("Sample Trading Desk", "desktop", days=20, daily_calls=900)
+        log_in(desk, instance="sample-workstation", address="192.0.2.10", not_after=None, now=now)
+        scraper = self._customer("Sample Scraper", "free", days=3, daily_calls=0)
+        set_suspended(scraper.subscription.account, True, by=DEMO, now=now)
+        for slug, brand in RESELLERS.items():
+            self._reseller(slug, brand)
+
+    def _owner(self, account: Account | None, email: str) -> None:
+        name = "Sample customer" if account else "Sample staff member"
+        create_user(account=account, email=email, name=name, role=Role.OWNER, password_hash=self._password_hash)
+
+    def _subscription(self, name: str, plan: str, *, days: int, email: str = "", **terms: Any) -> Subscription:
+        began = self._now - timedelta(days=days)
+        address = email or f"{name.lower().removesuffix(' (sample)').replace(' ', '-')}@example.com"
+        account = create_account(name=name, email=address, by=DEMO, now=began)
+        self._owner(account, address)
+        return subscribe(account, Plan.objects.get(slug=plan), **terms, by=DEMO, now=began)
+
+    def _customer(self, name: str, plan: str, *, days: int, daily_calls: int, **terms: Any) -> Key:
+        subscription = self._subscription(name, plan, days=days, **terms)
+        key, _ = create_key(subscription, name="Production", by=DEMO, now=subscription.starts_at)
+        if daily_calls:
+            self._history(key, days, daily_calls)
+        return key
+
+    def _history(self, key: Key, days: int, daily_calls: int) -> None:
+        chain = [key.subscription, *supply_of(key.seller, self._now).subscriptions]
+        entries = []
+        for back in range(days):
+            moment = self._now - timedelta(days=back, hours=1)
+            payers = [
+                Payer(s.seller_id, s.id, "" if depth else key.id, s.period(moment).start)
+                for depth, s in enumerate(chain)
+            ]
+            calls = int(daily_calls * self._random.uniform(0.7, 1.2) * (0.4 if moment.weekday() > 4 else 1))
+            hour = start_of_hour(moment)
+            entries.append((Entry(hour, "quotes/v1/quote", payers, {"calls": MILLION}), calls))
+            history = {"calls": 5 * MILLION, "rows": 7 * MILLION}
+            entries.append((Entry(hour, "quotes/v1/history", payers, history), calls // 25))
+        with across_sellers("one entry is counted at every seller of its chain"):
+            add_usage(entries)
+        mark_keys_used([key.id], self._now - timedelta(hours=1))
+
+    def _reseller(self, slug: str, brand: dict[str, str]) -> None:
+        wholesale = self._subscription(brand["name"], "wholesale", days=70)
+        reseller = create_reseller(wholesale.account, slug=slug, by=DEMO, now=self._now)
+        with seller_scope(reseller.id):
+            for invitation in invitations():
+                withdraw_invitation(invitation, by=DEMO)
+            self._owner(None, STAFF_EMAIL)
+            change_seller(reseller, **brand, legal_details="A sample reseller. It does not exist.", by=DEMO)
+            set_logo(reseller, _logo(brand["colour"], is_round=slug == "harbour"), by=DEMO)
+            apply_catalog(reseller, document.from_data({"plans": RESELLER_PLANS}), by=DEMO, now=self._now)
+            label = f"Sample {slug.title()}"
+            self._customer(f"{label} Client", "business", days=45, daily_calls=1500, email=CUSTOMER_EMAIL, trial=False)
+            self._customer(f"{label} Newcomer", "starter", days=12, daily_calls=90)
+
+
+def _logo(colour: str, *, is_round: bool) -> bytes:
+    picture = Image.new("RGBA", (640, 640))
+    canvas = ImageDraw.Draw(picture)
+    if is_round:
+        canvas.ellipse((20, 20, 620, 620), outline=colour, width=150)
+    else:
+        canvas.regular_polygon((320, 390, 360), 3, fill=colour)
+    picture.save(png := io.BytesIO(), "PNG")
+    return png.getvalue()

@@ -1,0 +1,19 @@
+import os
+
+from portal.environment import Home
+from portal.server.children import python
+from portal.server.supervisor import listen, supervising
+
+# The demo must never touch a real installation's stores or mail. Empty, so that no .env file fills them in again.
+KEPT_AWAY = ("DATABASE_URL", "LOG_DATABASE_URL", "REDIS_URL", "EMAIL_URL", "SECRET_KEY", "TOLLHOUSE_URL")
+
+
+def demo(port: int) -> None:
+    os.environ.update(dict.fromkeys(KEPT_AWAY, ""), TOLLHOUSE_HOME=str(Home.open().folder("demo")))
+    with supervising("127.0.0.1", port) as supervisor, listen("127.0.0.1", 0) as upstream:
+        supervisor.start_store()
+        supervisor.start("sample upstream", python("portal.demo.upstream", upstream.fileno()), [upstream.fileno()])
+        greeting = supervisor.prepare(python("portal.demo", upstream.getsockname()[1]))
+        supervisor.start_web(1)
+        supervisor.start_background()
+        supervisor.watch(greeting)

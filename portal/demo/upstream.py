@@ -1,0 +1,41 @@
+"""A small quotes API with made-up prices. Like any upstream, it knows nothing of keys, plans or limits."""
+
+import random
+import socket
+import sys
+from datetime import UTC, date, datetime, timedelta
+
+from aiohttp import web
+
+routes = web.RouteTableDef()
+
+
+def _price(symbol: str, day: date) -> str:
+    usual = random.Random(symbol).uniform(20, 400)
+    return f"{usual * random.Random(f'{symbol}{day}').uniform(0.95, 1.05):.2f}"
+
+
+@routes.get("/status")
+async def status(request: web.Request) -> web.Response:
+    return web.json_response({"market": "open", "sample_data": True})
+
+
+@routes.get("/quotes/{symbol}")
+async def quote(request: web.Request) -> web.Response:
+    symbol, today = request.match_info["symbol"].upper(), datetime.now(UTC).date()
+    return web.json_response({"symbol": symbol, "price": _price(symbol, today), "sample_data": True})
+
+
+@routes.get("/history/{symbol}")
+async def history(request: web.Request) -> web.Response:
+    symbol, today = request.match_info["symbol"].upper(), datetime.now(UTC).date()
+    days = [today - timedelta(days=back) for back in range(7)]
+    prices = {day.isoformat(): _price(symbol, day) for day in days}
+    body = {"symbol": symbol, "prices": prices, "sample_data": True}
+    return web.json_response(body, headers={"Tollhouse-Usage": f"rows={len(prices)}"})
+
+
+if __name__ == "__main__":
+    application = web.Application()
+    application.add_routes(routes)
+    web.run_app(application, sock=socket.socket(fileno=int(sys.argv[1])), print=None, access_log=None)

@@ -1,0 +1,85 @@
+"""uvicorn's HTTP parser, with what a gateway needs on top: bounded headers, no trailers, and no upgrades."""
+
+import httptools
+from uvicorn.protocols.http.httptools_impl import STATUS_LINE, HttpToolsProtocol
+
+from portal.kit.ids import new_id
+from portal.kit.refusals import PROBLEM_TYPE, Refusal
+
+MAX_HEAD_BYTES = 96 * 1024
+
+
+class HeadTooLarge(Exception):
+    pass
+
+
+class GatewayProtocol(HttpToolsProtocol):
+    _is_in_head = False
+    _unfinished_bytes = 0
+
+    def data_received(self, data: bytes) -> None:
+        self._unset_keepalive_if_required()
+        # The parser keeps an unfinished header or trailer to itself, so those bytes are counted here.
+        self._unfinished_bytes += len(data)
+        try:
+            self._feed(data)
+        except httptools.HttpParserError as error:
+            if isinstance(error.__context__, HeadTooLarge):
+                self._refuse(Refusal("headers_too_large"))
+            else:
+                self._refuse(Refusal("invalid_request", "This is not a valid HTTP/1.1 request."))
+        else:
+            if self._unfinished_bytes > MAX_HEAD_BYTES:
+                self._refuse(Refusal("headers_too_large"))
+
+    def _feed(self, data: bytes) -> None:
+        """The parser stops at an offer to upgrade, body and all. RFC 9110 lets us ignore the offer, so we start over."""
+        while True:
+            try:
+                self.parser.feed_data(data)
+            except httptools.HttpParserUpgrade as offer:
+                if self.scope["method"] == "CONNECT":
+                    raise httptools.HttpParserError from None
+                data = self._head_without_offer() + data[offer.args[0] :]
+                self.parser = httptools.HttpRequestParser(self)
+                self.parser.set_dangerous_leniencies(lenient_data_after_close=True)
+            else:
+                return
+
+    def _head_without_offer(self) -> bytes:
+        lines = [b"%s %s HTTP/%s" % (self.parser.get_method(), self.url, self.parser.get_http_version().encode())]
+        for name, value in self.headers:
+            if name in (b"connection", b"proxy-connection"):
+                value = b",".join(token for token in value.split(b",") if token.strip().lower() != b"upgrade")
+            lines.append(name + b": " + value)
+        return b"\r\n".join([*lines, b"", b""])
+
+    def _should_upgrade(self) -> bool:
+        """Makes uvicorn leave the first reading of such a request alone."""
+        return True
+
+    def on_message_begin(self) -> None:
+        super().on_message_begin()
+        self._is_in_head = True
+
+    def on_header(self, name: bytes, value: bytes) -> None:
+        # uvicorn would add a trailer to the headers, behind the back of any proxy in front.
+        if self._is_in_head:
+            super().on_header(name, value)
+
+    def on_headers_complete(self) -> None:
+        received, self._unfinished_bytes, self._is_in_head = self._unfinished_bytes, 0, False
+        if received > MAX_HEAD_BYTES and len(self._head_without_offer()) > MAX_HEAD_BYTES:
+            raise HeadTooLarge
+        super().on_headers_complete()
+
+    def on_body(self, body: bytes) -> None:
+        self._unfinished_bytes = 0
+        super().on_body(body)
+
+    def _refuse(self, refusal: Refusal) -> None:
+        if self.cycle is None or self.cycle.response_complete or not self.cycle.response_started:
+            body = refusal.body(new_id("req"))
+            head = f"content-type: {PROBLEM_TYPE}\r\ncontent-length: {len(body)}\r\nconnection: close\r\n\r\n"
+            self.transport.write(STATUS_LINE[refusal.status] + head.encode() + body)
+        self.transport.close()

@@ -1,0 +1,42 @@
+from django.urls import include, path
+from drf_spectacular.views import SpectacularJSONAPIView
+from rest_framework.routers import SimpleRouter
+
+from portal import views
+from portal.catalog import api as catalog_api
+from portal.catalog import pages as catalog
+from portal.dashboards import customers, overview, storefront, subscriptions
+
+router = SimpleRouter(trailing_slash=False)
+router.register("api/v1/plans", catalog_api.Plans, "api-plans")
+router.register("api/v1/services", catalog_api.Services, "api-services")
+
+urlpatterns = [
+    path("", storefront.storefront, name="storefront"),
+    path("dashboard", overview.dashboard, name="dashboard"),
+    path("subscriptions/<slug:subscription_id>", subscriptions.subscription, name="subscription"),
+    path("subscriptions/<slug:subscription_id>/usage", subscriptions.usage, name="usage"),
+    path("catalog", catalog.catalog, name="catalog"),
+    path("catalog/edit", catalog.edit_catalog, name="edit-catalog"),
+    path("catalog/new-plan", catalog.new_plan, name="new-plan"),
+    path("plans/<slug:slug>/edit", catalog.edit_plan, name="edit-plan"),
+    path("plans/<slug:slug>/delete", catalog.delete_plan, name="delete-plan"),
+    path("services/<slug:slug>/delete", catalog.delete_service, name="delete-service"),
+    path("healthz", views.healthz, name="healthz"),
+    path("readyz", views.readyz, name="readyz"),
+    path("api/v1/openapi.json", SpectacularJSONAPIView.as_view(), name="api-schema"),
+    path("api/v1/catalog", catalog_api.Catalog.as_view(), name="api-catalog"),
+    *router.urls,
+    path("", include("accounts.urls")),
+    path("", include("licensing.urls")),
+    path("", include("billing.urls")),
+    path("", include("gateway.urls")),
+    # After the apps' routes, so that /customers/new is not taken for an id.
+    path("customers", customers.customers, name="customers"),
+    path("customers/<slug:account_id>", customers.customer, name="customer"),
+]
+
+handler400 = views.bad_request
+handler403 = views.forbidden
+handler404 = views.not_found
+handler500 = views.server_error

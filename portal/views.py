@@ -1,0 +1,58 @@
+"""Health routes, and the answers for requests that reach no view."""
+
+import sys
+
+from django.http import HttpRequest, HttpResponse, JsonResponse
+from django.shortcuts import render
+from django.views.decorators.http import require_safe
+
+from accounts.middleware import is_for_programs
+from accounts.models import Seller
+from portal.kit.api import problem_response
+from portal.kit.outages import OUTAGES
+from portal.kit.redis_handle import client
+from portal.kit.refusals import Refusal
+
+
+@require_safe
+def healthz(request: HttpRequest) -> HttpResponse:
+    return JsonResponse({"status": "ok"})
+
+
+@require_safe
+def readyz(request: HttpRequest) -> HttpResponse:
+    """The log database is left out: calls go on without it."""
+    for store, ask in (("Redis", client().ping), ("The database", Seller.objects.exists)):
+        try:
+            ask()
+        except OUTAGES:
+            return problem_response(request, Refusal("temporarily_unavailable", f"{store} does not answer."))
+    return JsonResponse({"status": "ok"})
+
+
+def _refuse(request: HttpRequest, refusal: Refusal, page: str = "kit/refusal.html") -> HttpResponse:
+    if is_for_programs(request.path) or not hasattr(request, "seller"):
+        return problem_response(request, refusal)
+    return render(request, page, {"refusal": refusal}, status=refusal.status)
+
+
+def bad_request(request: HttpRequest, exception: Exception) -> HttpResponse:
+    return _refuse(request, Refusal("invalid_request", "This request cannot be read."))
+
+
+def forbidden(request: HttpRequest, exception: Exception) -> HttpResponse:
+    return _refuse(request, Refusal("permission_denied", "Your role does not allow this. Ask an owner of your team."))
+
+
+def not_found(request: HttpRequest, exception: Exception) -> HttpResponse:
+    return _refuse(request, Refusal("not_found"))
+
+
+def stale_form(request: HttpRequest, reason: str = "") -> HttpResponse:
+    return _refuse(request, Refusal("permission_denied", "This form is out of date. Go back, reload it and try again."))
+
+
+def server_error(request: HttpRequest) -> HttpResponse:
+    """On a page that reads no store, since a store may be what failed."""
+    code = "temporarily_unavailable" if isinstance(sys.exception(), OUTAGES) else "internal_error"
+    return _refuse(request, Refusal(code), "kit/failure.html")
