@@ -68,7 +68,7 @@ def _parent_fields(model: type[models.Model]) -> list[models.ForeignKey[Any, Any
     return [
         field
         for field in model._meta.concrete_fields
-        if isinstance(field, models.ForeignKey) and issubclass(field.related_model, TenantModel)
+        if isinstance(field, models.ForeignKey) and issubclass(field.remote_field.model, TenantModel)
     ]
 
 
@@ -86,7 +86,7 @@ def _check_writable(rows: Sequence[Any], only: Collection[str] | None = None) ->
 
 def _check_parents(field: models.ForeignKey[Any, Any], claims: set[tuple[Any, str]]) -> None:
     claims = {(parent, seller) for parent, seller in claims if parent is not None}
-    parents = field.related_model._base_manager.filter(pk__in=[parent for parent, _ in claims])
+    parents = field.remote_field.model._base_manager.filter(pk__in=[parent for parent, _ in claims])
     if claims - set(parents.values_list("pk", "seller_id")):
         raise ScopeError(f"{field} points to another seller's row.")
 

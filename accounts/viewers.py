@@ -25,7 +25,6 @@ class Actor:
 
 
 COMMAND_LINE = Actor("command", "Command line")
-SYSTEM = Actor("system", "System")
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""One reading of a path. Servers decode and tidy paths differently, so a path that they could disagree on is refused."""
+"""One reading of a path. Servers decode and tidy paths differently, so one that they could disagree on is refused."""
 
 import re
 import unicodedata

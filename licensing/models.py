@@ -220,7 +220,7 @@ class LicenseKey(TenantModel):
     subscription = models.ForeignKey(Subscription, models.CASCADE, related_name="license_keys")
     secret_hash = models.CharField(max_length=HASH_LENGTH, unique=True)
     state = models.CharField(max_length=8, choices=State, default=State.LIVE)
-    instance = models.CharField(max_length=NAME_LENGTH, blank=True)
+    name = models.CharField(max_length=NAME_LENGTH, blank=True)
     address = models.CharField(max_length=45, blank=True)
     expires_at = models.DateTimeField()
     created_at = models.DateTimeField(default=timezone.now)
@@ -229,4 +229,4 @@ class LicenseKey(TenantModel):
         indexes = [models.Index(fields=["state", "expires_at"]), models.Index(fields=["subscription", "state"])]
 
     def __str__(self) -> str:
-        return self.instance or self.address
+        return self.name or self.address

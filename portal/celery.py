@@ -48,7 +48,7 @@ def _schedule(job: Job) -> None:
         except OUTAGES as error:
             logger.warning("%s waits for a store: %s", job.name, error)
 
-    task = app.task(run, name=f"tollhouse.{job.name}")
+    task = app.task(name=f"tollhouse.{job.name}")(run)
     # Turns that pile up while no worker runs would all do the same.
     app.add_periodic_task(job.every_seconds, task.s(), name=job.name, expires=max(job.every_seconds, 30))
 

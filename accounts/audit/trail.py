@@ -16,7 +16,7 @@ def record(action: str, target: Model, *, by: Actor, account_id: str | None = No
         target_id=target.pk,
         target_name=str(target),
         account_id=account_id or "",
-        details={name: _as_text(value) for name, value in details.items()},
+        details={name: _as_text(value) for name, value in details.items() if value != []},
     )
 
 

@@ -117,7 +117,7 @@ class Domains(Readable[Seller]):
     queryset = Seller.objects.exclude(domain="", requested_domain="")
     serializer_class = DomainSerializer
 
-    def filter_queryset(self, queryset: QuerySet[Seller]) -> QuerySet[Seller]:
+    def filter_queryset(self, queryset: QuerySet[Seller, Any]) -> QuerySet[Seller, Any]:
         self.require_operator()
         return queryset
 

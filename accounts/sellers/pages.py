@@ -101,7 +101,7 @@ def edit_domain(request: Visit) -> HttpResponse:
         initial={"domain": seller.requested_domain or seller.domain},
         done="Saved.",
         title="Your own domain",
-        lead=f"Point a CNAME record at {seller.standard_host}. The domain starts to work once the operator approves it.",
+        lead=f"Point a CNAME record at {seller.standard_host}. The domain works once the operator approves it.",
         submit="Save",
         back=reverse("settings"),
     )

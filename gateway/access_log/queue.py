@@ -57,7 +57,7 @@ def move_access_log(now: datetime) -> None:
 
 
 def _insert(lines: list[Line]) -> None:
-    """Plain SQL, since a model for each line would be slower than the gateway. The request id makes a repeat harmless."""
+    """Plain SQL: a model for each line would be slower than the gateway. The request id makes a repeat harmless."""
     # A call refused before any grant was loaded has no seller yet.
     operator_id = Seller.operator().id if not all(line.seller_id for line in lines) else ""
     adapt = connections[LOG].ops.adapt_datetimefield_value

@@ -49,7 +49,7 @@ class ClientView(APIView):
 class LoginRequest(Input):
     client_id = serializers.CharField(required=False, help_text="The key's id, unless it is sent as Basic.")
     client_secret = serializers.CharField(required=False)
-    instance = serializers.CharField(
+    seat = serializers.CharField(
         max_length=NAME_LENGTH, default="", help_text="Names this copy of the program. Its earlier login is replaced."
     )
     renew = serializers.CharField(default="", help_text="A live license key to extend, in place of a new login.")
@@ -68,7 +68,7 @@ class Login(ClientView):
         data = LoginRequest.read(request)
         in_body = Credential(data["client_secret"], data.get("client_id")) if "client_secret" in data else None
         credential = in_body or logins.header_credential(request)
-        login, verdict = logins.log_in(request, credential, renew=data["renew"], instance=data["instance"])
+        login, verdict = logins.log_in(request, credential, renew=data["renew"], seat=data["seat"])
         return Response(LoginSerializer(login).data, headers=verdict.headers)
 
 

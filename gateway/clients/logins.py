@@ -71,9 +71,7 @@ def _logged(verdict: Verdict, operation: str, status: int, started: float) -> It
         on_gateway(finish)
 
 
-def log_in(
-    request: Request, credential: Credential | None, *, renew: str, instance: str
-) -> tuple[seats.Login, Verdict]:
+def log_in(request: Request, credential: Credential | None, *, renew: str, seat: str) -> tuple[seats.Login, Verdict]:
     """The login is counted first and the seat taken second, as a call is counted before it is forwarded."""
     started = time.monotonic()
     route = charges.RENEWAL if renew else charges.LOGIN
@@ -84,7 +82,7 @@ def log_in(
         if renew:
             return seats.renew(key, renew, not_after=caller.key_expires_at, now=call.now), verdict
         address = str(call.address or "")
-        login = seats.log_in(key, instance=instance, address=address, not_after=caller.key_expires_at, now=call.now)
+        login = seats.log_in(key, seat=seat, address=address, not_after=caller.key_expires_at, now=call.now)
         return login, verdict
 
 

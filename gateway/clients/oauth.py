@@ -37,7 +37,7 @@ class ClientAuthentication(serializers.Serializer[None]):
 
 class TokenRequest(ClientAuthentication):
     grant_type = serializers.CharField(help_text="client_credentials")
-    instance = serializers.CharField(max_length=NAME_LENGTH, default="")
+    seat = serializers.CharField(max_length=NAME_LENGTH, default="")
     renew = serializers.CharField(default="")
 
 
@@ -95,7 +95,7 @@ class AccessToken(OAuthView):
         data, credential = self.read(TokenRequest)
         if data["grant_type"] != "client_credentials":
             raise Refusal("invalid_request", "Use grant_type=client_credentials.", error="unsupported_grant_type")
-        login, verdict = logins.log_in(request, credential, renew=data["renew"], instance=data["instance"])
+        login, verdict = logins.log_in(request, credential, renew=data["renew"], seat=data["seat"])
         lifetime = int((login.expires_at - verdict.call.now).total_seconds())
         body = {"access_token": login.license_key, "token_type": "Bearer", "expires_in": lifetime}
         return Response(body, headers={**verdict.headers, "Pragma": "no-cache"})

@@ -8,7 +8,6 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from decimal import Decimal
 
-import hiredis
 from redis import RedisError
 
 from accounts.tenancy import seller_scope
@@ -47,7 +46,7 @@ class Book:
 
     async def confirm(self, grant: Grant) -> None:
         """For an answer that spends nothing, and must still not come from an outdated grant."""
-        if await self._trips.send(hiredis.pack_command(("MGET", *grant.versions))) != list(grant.versions.values()):
+        if await self._trips.send(scripts.packed("MGET", *grant.versions)) != list(grant.versions.values()):
             raise Stale
 
     async def spend(self, charge: Charge, now: datetime) -> dict[str, str]:
@@ -115,7 +114,7 @@ class Book:
                 await asyncio.sleep(0 if isinstance(error, NotRun) else 0.5)
             else:
                 # No repeat will follow, so the marker need not take up memory for long. Nobody waits for this.
-                shorten = self._trips.send(hiredis.pack_command(("EXPIRE", marker, ACKNOWLEDGED_MARKER_SECONDS)))
+                shorten = self._trips.send(scripts.packed("EXPIRE", marker, ACKNOWLEDGED_MARKER_SECONDS))
                 shorten.add_done_callback(lambda reply: reply.exception())
                 return
 

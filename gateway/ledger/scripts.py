@@ -6,6 +6,11 @@ from pathlib import Path
 import hiredis
 
 
+def packed(*words: str | int) -> bytes:
+    """A command as it travels to Redis."""
+    return bytes(hiredis.pack_command(words))  # type: ignore[arg-type]  # Its stub allows one word only.
+
+
 @dataclass(frozen=True)
 class Script:
     source: str
@@ -17,7 +22,7 @@ class Script:
         return cls(source, hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest())
 
     def command(self, keys: Sequence[str], *arguments: str | int) -> bytes:
-        return hiredis.pack_command(("EVALSHA", self.digest, len(keys), *keys, *arguments))
+        return packed("EVALSHA", self.digest, len(keys), *keys, *arguments)
 
 
 SPEND = Script.read("common", "spend")

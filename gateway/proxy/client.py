@@ -23,7 +23,7 @@ def _serialize_as_latin1(status_line: str, headers: Any) -> bytes:
 
 
 # aiohttp writes headers as UTF-8 and has no setting for it, so a byte above 127 could not arrive as it was sent.
-http_writer._serialize_headers = _serialize_as_latin1  # type: ignore[assignment]
+http_writer._serialize_headers = _serialize_as_latin1
 
 
 def open_client() -> aiohttp.ClientSession:

@@ -26,6 +26,7 @@ CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0a-\x1f\x7f]")
 USAGE_ITEM = re.compile(
     rf"\s*({METER_NAME.pattern})\s*=\s*([0-9]{{1,20}}(?:\.[0-9]{{0,30}})?(?:e[-+]?[0-9]{{1,2}})?)\s*"
 )
+LINK_TARGET = re.compile(r"<([^<>]*)>")
 MAX_REPORTED_METERS = 20
 DEFAULT_PORTS = {"http": 80, "https": 443}
 
@@ -44,7 +45,7 @@ def headers_for_client(raw: Iterable[tuple[bytes, bytes]], status: int, upstream
         if name in ("location", "content-location"):
             value = map_location(value, upstream)
         elif name == "link":
-            value = re.sub(r"<([^<>]*)>", lambda link: f"<{map_location(link[1], upstream)}>", value)
+            value = LINK_TARGET.sub(lambda link: f"<{map_location(link[1], upstream)}>", value)
         headers.append((name, value))
     return headers + CONTAINMENT
 

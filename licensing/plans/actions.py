@@ -46,7 +46,7 @@ def put_plan(seller: Seller, slug: str, wanted: dict[str, Any], *, by: Actor, no
     plan.save()
     if {"remind", "grace"} & set(fields):
         plan.subscriptions.update(notice_due_at=now)
-    trail.record(f"plan.{change.outcome}", plan, by=by, **({"fields": fields} if stored else {}))
+    trail.record(f"plan.{change.outcome}", plan, by=by, fields=change.fields or [])
     grant_versions.bump_on_commit(seller.id)
     return change
 

@@ -32,7 +32,7 @@ class Resellers(Readable[Seller]):
     queryset = Seller.objects.none()
     serializer_class = ResellerSerializer
 
-    def filter_queryset(self, queryset: QuerySet[Seller]) -> QuerySet[Seller]:
+    def filter_queryset(self, queryset: QuerySet[Seller, Any]) -> QuerySet[Seller, Any]:
         return self.seller.resellers.all()
 
     @extend_schema(request=NewReseller, parameters=[IDEMPOTENCY_KEY])

@@ -50,10 +50,10 @@ def _seat_until(key: Key, *, others: int, not_after: datetime | None, now: datet
 
 
 @transaction.atomic
-def log_in(key: Key, *, instance: str, address: str, not_after: datetime | None, now: datetime) -> Login:
-    """A program that names its `instance` takes over its own earlier seat, which it may have left in a crash."""
+def log_in(key: Key, *, seat: str, address: str, not_after: datetime | None, now: datetime) -> Login:
+    """A program that names its `seat` takes over its own earlier login, which it may have left in a crash."""
     live = _hold_seats(key, now)
-    for replaced in live.filter(key=key, instance=instance) if instance else ():
+    for replaced in live.filter(key=key, name=seat) if seat else ():
         log_out(replaced)
     expires_at = _seat_until(key, others=live.count(), not_after=not_after, now=now)
     secret = mint(LICENSE_KEY_PREFIX)
@@ -61,7 +61,7 @@ def log_in(key: Key, *, instance: str, address: str, not_after: datetime | None,
         key=key,
         subscription_id=key.subscription_id,
         secret_hash=hash_secret(secret),
-        instance=instance,
+        name=seat,
         address=address,
         expires_at=expires_at,
         created_at=now,

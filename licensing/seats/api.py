@@ -13,7 +13,7 @@ from licensing.seats import actions
 class SeatSerializer(serializers.ModelSerializer[LicenseKey]):
     class Meta:
         model = LicenseKey
-        fields = ["id", "subscription", "key", "instance", "address", "expires_at", "created_at"]
+        fields = ["id", "subscription", "key", "name", "address", "expires_at", "created_at"]
 
 
 class SeatFilter(django_filters.FilterSet):

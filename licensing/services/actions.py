@@ -74,7 +74,7 @@ def put_service(slug: str, wanted: dict[str, Any], *, by: Actor) -> Change:
     Version.objects.filter(service=service).delete()
     for version_slug, version in wanted["versions"].items():
         _create_version(service, version_slug, version)
-    trail.record(f"service.{change.outcome}", service, by=by, **({"fields": fields} if fields else {}))
+    trail.record(f"service.{change.outcome}", service, by=by, fields=fields or [])
     _announce_change()
     return change
 

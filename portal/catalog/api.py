@@ -151,7 +151,7 @@ class Services(Readable[Service]):
     serializer_class = ServiceSerializer
     lookup_field = "slug"
 
-    def filter_queryset(self, queryset: QuerySet[Service]) -> QuerySet[Service]:
+    def filter_queryset(self, queryset: QuerySet[Service, Any]) -> QuerySet[Service, Any]:
         return queryset.filter(slug__in=supply_of(self.seller, self.now).services)
 
     def destroy(self, request: Request, slug: str) -> Response:

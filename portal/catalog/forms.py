@@ -49,12 +49,12 @@ class PlanForm(Form):
     public = forms.BooleanField(label="Show it on the storefront", required=False, initial=True)
     resale = forms.BooleanField(label="Subscribers may become resellers", required=False)
 
-    def __init__(self, supply: Supply, *args: Any, initial: dict[str, Any] | None = None) -> None:
-        super().__init__(*args, initial=initial)
+    def __init__(self, supply: Supply, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
         services = self.fields["services"]
         assert isinstance(services, forms.MultipleChoiceField)
         services.choices = Service.objects.filter(slug__in=supply.services).order_by("name").values_list("slug", "name")
-        if initial:
+        if self.initial:
             del self.fields["slug"]
         if supply.roles:
             choices = [(role, words(role)) for role in sorted(supply.roles)]

@@ -15,7 +15,7 @@ class Mistake:
     line: int | None = None
 
     def __str__(self) -> str:
-        return ": ".join(filter(None, [self.line and f"line {self.line}", self.path, self.message]))
+        return ": ".join(filter(None, [f"line {self.line}" if self.line else "", self.path, self.message]))
 
 
 class CatalogError(Invalid):

@@ -53,7 +53,7 @@ class Samples:
         self._customer("Sample Startup", "pro", days=10, daily_calls=600)
         self._customer("Sample Bank", "pro", days=55, daily_calls=2500, trial=False, ends_at=now - timedelta(hours=9))
         desk = self._customer("Sample Trading Desk", "desktop", days=20, daily_calls=900)
-        log_in(desk, instance="sample-workstation", address="192.0.2.10", not_after=None, now=now)
+        log_in(desk, seat="sample-workstation", address="192.0.2.10", not_after=None, now=now)
         scraper = self._customer("Sample Scraper", "free", days=3, daily_calls=0)
         set_suspended(scraper.subscription.account, True, by=DEMO, now=now)
         for slug, brand in RESELLERS.items():

@@ -33,7 +33,7 @@ class GatewayProtocol(HttpToolsProtocol):
                 self._refuse(Refusal("headers_too_large"))
 
     def _feed(self, data: bytes) -> None:
-        """The parser stops at an offer to upgrade, body and all. RFC 9110 lets us ignore the offer, so we start over."""
+        """The parser drops the body after an offer to upgrade. RFC 9110 lets us ignore the offer, so we start over."""
         while True:
             try:
                 self.parser.feed_data(data)

@@ -1,0 +1,105 @@
+import logging
+import shutil
+import threading
+from datetime import UTC, datetime
+
+import pytest
+import time_machine
+import uvicorn
+from django.conf import settings
+from django.core.management.color import no_style
+from django.db import connections
+from django.test.utils import setup_databases, teardown_databases
+from hypothesis import settings as hypothesis_settings
+
+from accounts.models import Seller
+from portal.kit.redis_handle import client
+from portal.server import valkey
+from portal.server.web import configuration
+from tests.support.mail import Mailbox, SmtpServer
+from tests.support.shop import Shop, flush_access_log, new_token
+from tests.support.upstream import Upstream
+from tests.support.waiting import eventually
+
+hypothesis_settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=200)
+hypothesis_settings.load_profile("seeded")
+
+pytest_plugins = ["tests.support.browser", "tests.support.installation"]
+
+
+@pytest.fixture(scope="session")
+def stores(django_test_environment, django_db_blocker):
+    """Real databases and a real Valkey. Tests commit, because the server reads them on threads of its own."""
+    settings.EMAIL_BACKEND = "accounts.mail.backends.EmlFiles"
+    django_db_blocker.unblock()
+    created = setup_databases(verbosity=0, interactive=False, serialized_aliases=())
+    with valkey.running(settings.HOME, for_serve=True):
+        yield
+    connections.close_all()
+    teardown_databases(created, verbosity=0)
+
+
+@pytest.fixture(scope="session")
+def server(stores):
+    """The product's web worker, on a thread, so that a test can move its clock."""
+    worker = uvicorn.Server(configuration())
+    thread = threading.Thread(target=worker.run, args=([settings.LISTENER],), daemon=True)
+    thread.start()
+    eventually(lambda: worker.started)
+    yield
+    worker.should_exit = True
+    thread.join()
+
+
+@pytest.fixture
+def operator(server, caplog):
+    """An empty installation's one seller."""
+    seller = Seller.objects.get_or_create(level=0, defaults={"slug": "operator", "name": "Tollhouse"})[0]
+    yield seller
+    flush_access_log()
+    client().flushall()
+    for connection in connections.all():
+        tables = [name for name in connection.introspection.table_names() if name != "django_migrations"]
+        statements = [f'DELETE FROM "{table}"' for table in tables] or connection.ops.sql_flush(no_style(), tables)
+        connection.ops.execute_sql_flush(statements)
+    shutil.rmtree(settings.HOME.folder("mail"))
+    crashes = [record for record in caplog.get_records("call") if record.levelno >= logging.ERROR and record.exc_info]
+    assert not crashes, "The product logged an exception."
+
+
+@pytest.fixture
+def upstream():
+    with Upstream() as running:
+        yield running
+
+
+@pytest.fixture
+def shop(operator, upstream):
+    """The operator, selling the service `echo` on the plan `basic`."""
+    with Shop(settings.PORT, new_token(operator), upstream_url=upstream.url) as opened:
+        opened.service()
+        opened.plan("basic")
+        yield opened
+
+
+@pytest.fixture
+def customer(shop):
+    return shop.customer()
+
+
+@pytest.fixture
+def mailbox(operator):
+    return Mailbox(settings.HOME.folder("mail"), deliver=True)
+
+
+@pytest.fixture
+def smtp():
+    with SmtpServer() as running:
+        yield running
+
+
+@pytest.fixture
+def clock():
+    """Time stands still until a test moves it."""
+    with time_machine.travel(datetime(2030, 1, 15, 12, tzinfo=UTC), tick=False) as traveller:
+        yield traveller

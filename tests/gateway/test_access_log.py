@@ -1,0 +1,77 @@
+from datetime import timedelta
+
+import pytest
+from django.db import DatabaseError, connections
+
+from gateway.models import AccessEntry
+from tests.support.pages import member
+from tests.support.shop import flush_access_log, run_jobs
+
+
+def entries(shop, query=""):
+    run_jobs()
+    return shop.list(f"access-log?{query}")
+
+
+def test_every_call_and_login_is_logged_with_no_secret_query_or_body(clock, shop, customer, caplog):
+    shop.service(operations={"write": {"match": "POST /notes/{name}"}})
+    allowed = customer.call("/notes/hidden-path?token=hidden-query", "POST", data="hidden-body")
+    customer.call("/other")
+    customer.login()
+    shop.http("POST", "/api/v1/login", auth=(customer.key, "hidden-password"))
+    logged = entries(shop)
+    assert sorted((entry["operation"], entry["verdict"], entry["status"]) for entry in logged) == [
+        ("echo/v1", "operation_unknown", 404),
+        ("echo/v1/write", "allowed", 200),
+        ("login", "allowed", 200),
+        ("login", "credentials_invalid", 401),
+    ]
+    (entry,) = entries(shop, f"request_id={allowed.headers['Tollhouse-Request-Id']}")
+    assert (entry["at"], entry["key"], entry["address"]) == ("2030-01-15T12:00:00Z", customer.key, "127.0.0.1")
+    assert entry["duration_ms"] >= 0
+    for secret in ("hidden", customer.secret):
+        assert secret not in str(logged) + caplog.text
+
+
+def test_customers_search_their_own_entries_and_staff_everyones(shop, customer):
+    mine, theirs = (who.call().headers["Tollhouse-Request-Id"] for who in (customer, shop.customer()))
+    run_jobs()
+    reader, staff = member(shop, customer.account, "read_only"), member(shop)
+    assert mine in reader.read(f"/access-log?q={mine}")
+    assert theirs not in reader.read("/access-log")
+    assert "Nothing matches" in reader.read(f"/access-log?q={theirs}")
+    for query in ("", "200", "127.0.0.1", "echo", "allowed"):
+        assert theirs in staff.read(f"/access-log?q={query}")
+
+
+def test_staff_see_bursts_of_failed_authentication(shop, customer):
+    for _ in range(12):
+        customer.call(secret="guess")
+    run_jobs()
+    assert "12 failures" in member(shop).read("/dashboard")
+    assert "failures" not in member(shop, customer.account).read("/access-log")
+
+
+def test_entries_are_pruned_by_age(clock, shop, customer):
+    customer.call()
+    clock.shift(timedelta(days=30))
+    assert len(entries(shop)) == 1
+    clock.shift(1)
+    assert entries(shop) == []
+
+
+def test_a_broken_log_database_stops_neither_calls_nor_billing_and_catches_up(shop, customer):
+    table = AccessEntry._meta.db_table
+    assert table not in connections["default"].introspection.table_names()
+    with connections["log"].cursor() as cursor:
+        cursor.execute(f"ALTER TABLE {table} RENAME TO away")
+        try:
+            assert customer.statuses(3) == [200] * 3
+            flush_access_log()
+            with pytest.raises(DatabaseError):
+                run_jobs()
+            assert shop.get(f"subscriptions/{customer.subscription}/usage")["meters"] == {"calls": "3"}
+            assert "Overview" in member(shop).read("/dashboard")
+        finally:
+            cursor.execute(f"ALTER TABLE away RENAME TO {table}")
+    assert len(entries(shop)) == 3

@@ -1,0 +1,34 @@
+"""The product's own settings, on a throwaway data folder. TEST_DATABASE_URL runs the suite on PostgreSQL."""
+
+import atexit
+import os
+import shutil
+import socket
+import tempfile
+from importlib import import_module
+
+LISTENER = socket.create_server(("127.0.0.1", 0), backlog=1024)
+PORT = LISTENER.getsockname()[1]
+
+_home = tempfile.mkdtemp(prefix="tollhouse-test-")
+atexit.register(shutil.rmtree, _home, ignore_errors=True)
+# Empty and not absent, so that a developer's .env cannot point the tests at real stores.
+os.environ.update(
+    dict.fromkeys(("REDIS_URL", "EMAIL_URL", "SECRET_KEY", "TOLLHOUSE_TRUSTED_PROXIES", "TOLLHOUSE_MAIL_FROM"), ""),
+    DATABASE_URL=os.environ.get("TEST_DATABASE_URL", ""),
+    LOG_DATABASE_URL=os.environ.get("TEST_DATABASE_URL", ""),
+    TOLLHOUSE_HOME=_home,
+    TOLLHOUSE_URL=f"http://localhost:{PORT}",
+    # Playwright keeps an event loop open in the thread that runs the tests.
+    DJANGO_ALLOW_ASYNC_UNSAFE="1",
+)
+
+_product = import_module("portal.settings")
+vars().update({name: value for name, value in vars(_product).items() if name.isupper()})
+
+for _alias, _database in _product.DATABASES.items():
+    if "sqlite" in _database["ENGINE"]:
+        _database["TEST"] = {"NAME": _database["NAME"]}
+        _database["OPTIONS"]["init_command"] += ";PRAGMA synchronous=OFF"
+    else:
+        _database["TEST"] = {"NAME": f"test_tollhouse_{_alias}_{os.getpid()}"}

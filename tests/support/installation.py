@@ -1,0 +1,81 @@
+"""The `tollhouse` command, run as a user runs it: its own processes, its own data folder."""
+
+import os
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+import pytest
+
+from tests.support.mail import Mailbox, link_in
+from tests.support.shop import Shop
+from tests.support.waiting import eventually, free_port
+
+COMMAND = str(Path(sys.executable).with_name("tollhouse"))
+
+
+class Installation:
+    def __init__(self, folder):
+        self.folder, self.home, self.port = folder, folder / "home", free_port()
+        self.url, self.mailbox = f"http://localhost:{self.port}", Mailbox(self.home / "mail")
+        self.environment = {"PATH": os.environ["PATH"], "HOME": str(folder), "TOLLHOUSE_HOME": str(self.home)}
+        self.process = None
+
+    def run(self, *arguments, **options):
+        command = [COMMAND, *map(str, arguments)]
+        return subprocess.run(
+            command, env=self.environment, cwd=self.folder, capture_output=True, text=True, timeout=120, **options
+        )
+
+    def output_of(self, *arguments, **options):
+        done = self.run(*arguments, **options)
+        assert (done.returncode, done.stderr) == (0, "")
+        return done.stdout
+
+    @property
+    def log(self):
+        return (self.folder / "log").read_text()
+
+    def start(self, command="serve", *options):
+        with (self.folder / "log").open("w") as log:
+            arguments = [COMMAND, command, "--port", str(self.port), *options]
+            self.process = subprocess.Popen(arguments, env=self.environment, cwd=self.folder, stdout=log, stderr=log)
+        eventually(lambda: "is ready at" in self.log or self.process.poll() is not None, seconds=120)
+        assert self.process.poll() is None, self.log
+
+    def stop(self):
+        if self.process and self.process.poll() is None:
+            self.process.terminate()
+            self.process.wait(60)
+
+    def children(self, naming=""):
+        found = []
+        for child in psutil.Process(self.process.pid).children(recursive=True):
+            with suppress(psutil.NoSuchProcess):
+                found += [child] if naming in " ".join(child.cmdline()) else []
+        return found
+
+    def shop(self, upstream_url):
+        shop = Shop(self.port, self.output_of("token").strip(), upstream_url=upstream_url)
+        shop.service()
+        shop.plan("basic")
+        return shop
+
+    def next_link(self, email):
+        return link_in(eventually(lambda: self.mailbox.to(email))[-1])
+
+
+def is_gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+@pytest.fixture
+def installation(tmp_path):
+    made = Installation(tmp_path)
+    yield made
+    made.stop()

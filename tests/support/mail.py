@@ -1,0 +1,59 @@
+import re
+from email import message_from_bytes, policy
+
+from aiosmtpd.controller import Controller
+
+from tests.support.shop import run_jobs
+from tests.support.waiting import free_port
+
+
+def _parse(raw):
+    return message_from_bytes(raw, policy=policy.default)
+
+
+def body_of(mail, kind="plain"):
+    return mail.get_body(kind).get_content()
+
+
+def link_in(mail):
+    return re.search(r"https?://\S+", body_of(mail))[0]
+
+
+class Mailbox:
+    """The .eml files of a data folder."""
+
+    def __init__(self, folder, *, deliver=False):
+        self._folder, self._deliver = folder, deliver
+
+    def to(self, address):
+        if self._deliver:
+            run_jobs()
+        mails = [
+            _parse(file.read_bytes()) for file in sorted(self._folder.glob("*.eml"), key=lambda f: f.stat().st_mtime_ns)
+        ]
+        return [mail for mail in mails if mail["To"] == address]
+
+    def subjects(self, address):
+        return [mail["Subject"] for mail in self.to(address)]
+
+    def link(self, address):
+        return link_in(self.to(address)[-1])
+
+
+class SmtpServer:
+    def __init__(self):
+        self.port, self.mails, self.is_down = free_port(), [], False
+        self._controller = Controller(self, hostname="127.0.0.1", port=self.port, ready_timeout=30)
+
+    def __enter__(self):
+        self._controller.start()
+        return self
+
+    def __exit__(self, *_):
+        self._controller.stop()
+
+    async def handle_DATA(self, server, session, envelope):  # noqa: N802
+        if self.is_down:
+            return "451 Try again later"
+        self.mails.append(_parse(envelope.content))
+        return "250 OK"
