@@ -59,7 +59,8 @@ def test_whatever_cuts_a_reseller_off_looks_the_same_to_its_customers_and_is_und
     for cut in cuts:
         assert customer.call().status_code == 200
         cut(True)
-        assert refusal(answer := customer.call()) == (403, "service_suspended")
+        answer = customer.call()
+        assert refusal(answer) == (403, "service_suspended")
         details.add(answer.json()["detail"])
         cut(False)
     assert len(details) == 1

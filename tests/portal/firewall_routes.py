@@ -1,0 +1,73 @@
+"""Every route, and who it is for. This table is the firewall test's own opinion, not read from the views."""
+
+ANYONE = "anyone"
+# Pages: the side that may open it, and the roles there that may.
+ALL = {"owner", "developer", "billing", "read_only"}
+DEVELOP, BILL, OWN = {"owner", "developer"}, {"owner", "billing"}, {"owner"}
+
+
+def _each(names, rule):
+    return dict.fromkeys(names.split(), rule)
+
+
+PAGES = {
+    **_each("storefront register confirm sign-in sign-out reset new-password setup join support-enter", ANYONE),
+    **_each("brand-css logo", ANYONE),
+    **_each("dashboard subscription usage team leave audit-log access-log", ("both", ALL)),
+    **_each("new-key edit-key rotate-key revoke-key free-seat", ("both", DEVELOP)),
+    **_each("edit-account cancel resume edit-caps", ("both", BILL)),
+    **_each("invite withdraw-invitation change-role remove-member", ("both", OWN)),
+    **_each("take-plan", ("customer", BILL)),
+    **_each("customers customer catalog resellers settings open-support", ("staff", ALL)),
+    **_each("new-customer suspend restore approve invite-owner delete-customer", ("staff", BILL)),
+    **_each("new-subscription edit-subscription new-plan edit-plan delete-plan", ("staff", BILL)),
+    **_each("tokens new-token revoke-token edit-catalog new-reseller invite-founder", ("staff", OWN)),
+    **_each("edit-brand edit-mail-server edit-domain edit-support", ("staff", OWN)),
+    **_each("delete-service approve-domain refuse-domain", ("operator", OWN)),
+}
+
+# Routes for programs that take no management token.
+OTHER_PROGRAMS = {"healthz", "readyz", "tls-ask", "api-schema"} | {
+    "api-login",
+    "api-logout",
+    "api-me",
+    "oauth-token",
+    "oauth-revoke",
+}
+
+# Management routes, with the planted row that a `pk` names. A list and its detail share a line.
+MANAGEMENT = {
+    "api-accounts": "account_id",
+    "api-users": "user_id",
+    "api-invitations": "invitation_id",
+    "api-tokens": "token_id",
+    "api-subscriptions": "subscription_id",
+    "api-keys": "key_id",
+    "api-seats": "seat_id",
+    "api-resellers": "seller_id",
+    "api-domains": "seller_id",
+    **_each("api-plans api-services api-audit-log api-access-log api-usage", None),
+    **_each("api-catalog api-seller api-mail-server", None),
+}
+
+# Bodies that would be valid, if the rows that they name were the sender's.
+BODIES = {
+    "api-subscriptions-list": lambda ids: {"account": ids["account_id"], "plan": "retail"},
+    "api-keys-list": lambda ids: {"subscription": ids["subscription_id"], "name": "Intruder"},
+    "api-invitations-list": lambda ids: {"account": ids["account_id"], "email": "in@example.com", "role": "owner"},
+    "api-resellers-list": lambda ids: {"account": ids["account_id"], "slug": "intruder"},
+}
+
+# Models that no seller owns.
+SHARED_MODELS = {
+    "accounts.Seller": "the directory that picks the scope",
+    "licensing.Installation": "holds no seller's data",
+    "licensing.Service": "the operator's, sold by all",
+    "licensing.Version": "the operator's, sold by all",
+    "licensing.Operation": "the operator's, sold by all",
+    "billing.JournalPosition": "holds no seller's data",
+    "sessions.Session": "names a user, who is looked up within the host's seller",
+    "auth.Permission": "unused",
+    "auth.Group": "unused",
+    "contenttypes.ContentType": "unused",
+}

@@ -1,0 +1,210 @@
+"""Walks every route as each kind of outsider, with markers planted in one reseller's data."""
+
+import base64
+import io
+from dataclasses import dataclass
+
+import pytest
+from django.apps import apps
+from django.urls import URLResolver, get_resolver, reverse
+from PIL import Image
+
+from accounts.models import Seller
+from accounts.tenancy import Scoped, seller_scope
+from tests.portal.firewall_routes import ANYONE, BODIES, MANAGEMENT, OTHER_PROGRAMS, PAGES, SHARED_MODELS
+from tests.support.pages import Visitor, member
+from tests.support.shop import Customer, Shop, new_token, run_jobs
+
+MARKER = "zzmarker"
+FORM = {"name": "Intruder", "email": "in@example.com", "role": "owner", "slug": "intruder", "overlap": 0, "hours": 1}
+TENANT_MODELS = [model for model in apps.get_models() if issubclass(model, Scoped)]
+
+
+def routes(patterns=None):
+    for pattern in get_resolver().url_patterns if patterns is None else patterns:
+        if isinstance(pattern, URLResolver):
+            yield from routes(pattern.url_patterns)
+        else:
+            yield pattern.name, list(pattern.pattern.regex.groupindex)
+
+
+def family(name):
+    return name if name in MANAGEMENT else name.rpartition("-")[0]
+
+
+@dataclass
+class Victim:
+    shop: Shop
+    customer: Customer
+    ids: dict
+
+    def address(self, name, parameters):
+        known = self.ids | {"pk": self.ids.get(MANAGEMENT.get(family(name)))}
+        return reverse(name, kwargs={parameter: known[parameter] for parameter in parameters})
+
+    def rows(self):
+        with seller_scope(self.shop.seller.id):
+            rows = {model._meta.label: list(model.objects.order_by("pk").values()) for model in TENANT_MODELS}
+        return rows | {"sellers": list(Seller.objects.filter(slug__in=["victim", "below"]).order_by("pk").values())}
+
+    def customer_rows(self):
+        traces = (MARKER, self.customer.account, self.customer.subscription)
+        return [row for rows in self.rows().values() for row in rows if any(trace in str(row) for trace in traces)]
+
+
+@pytest.fixture
+def victim(clock, shop):
+    reseller = shop.reseller("victim")
+    below = reseller.reseller("below")
+    reseller.patch(f"accounts/{below.wholesale.account}", name=f"{MARKER} wholesale")
+    reseller.plan("private", name=f"{MARKER} plan", public=False, seats=5)
+    customer = reseller.customer("private", name=f"{MARKER} customer", email=f"{MARKER}@example.com")
+    reseller.patch(f"keys/{customer.key}", name=f"{MARKER} key")
+    customer.call(secret=customer.login(seat=f"{MARKER} seat").json()["license_key"])
+    owner = member(reseller, customer.account, email=f"{MARKER}-owner@example.com", name=f"{MARKER} owner")
+    member(reseller, email=f"{MARKER}-staff@example.com")
+    plant_more(reseller, customer)
+    run_jobs()
+    owner.submit("/team/invite", email=f"{MARKER}-invited@example.com", role="billing")
+    Image.new("RGB", (8, 8)).save(logo := io.BytesIO(), "PNG")
+    reseller.patch("seller", logo=base64.b64encode(logo.getvalue()).decode())
+    reseller.api("PUT", "seller/mail-server", {"host": f"{MARKER}.example", "port": 25, "security": "tls"})
+    token = reseller.api("POST", "tokens", {"name": f"{MARKER} token", "scopes": ["read"]}, {"Idempotency-Key": "1"})
+    ids = {
+        "account_id": customer.account,
+        "subscription_id": customer.subscription,
+        "key_id": customer.key,
+        "seat_id": reseller.list("seats")[0]["id"],
+        "user_id": owner.user.id,
+        "invitation_id": reseller.list(f"invitations?account={customer.account}")[0]["id"],
+        "token_id": token.json()["id"],
+        "seller_id": below.seller.id,
+        "slug": "private",
+        "domain": "intruder.example",
+    }
+    return Victim(reseller, customer, ids)
+
+
+def plant_more(reseller, customer):
+    pass
+
+
+def pages(victim):
+    return [(name, victim.address(name, parameters), parameters) for name, parameters in routes() if name in PAGES]
+
+
+def visit(visitor, address, victim):
+    """A GET, a search for the marker, a search by id, and a POST, signed in afresh for each."""
+    requests = [
+        lambda: visitor.get(address),
+        lambda: visitor.get(address, {"q": MARKER[:-1]}),
+        lambda: visitor.get(address, {"q": victim.customer.account}),
+        lambda: visitor.post(address, FORM),
+    ]
+    for request in requests:
+        yield request()
+    if hasattr(visitor, "user"):
+        with seller_scope(visitor.user.seller_id):
+            visitor.force_login(visitor.user)
+
+
+def walk_pages(visitor, victim):
+    for name, address, parameters in pages(victim):
+        for answer in visit(visitor, address, victim):
+            assert MARKER.encode() not in answer.content, name
+            # The operator decides on every reseller's domain, and the page tells it nothing but that domain.
+            if parameters and not name.endswith("-domain"):
+                assert answer.status_code in (403, 404) or answer.get("Location", "").startswith("/sign-in"), name
+
+
+def walk_api(shop, victim):
+    filters = {"account": victim.customer.account, "subscription": victim.customer.subscription, "name": MARKER[:-1]}
+    for name, parameters in routes():
+        if family(name) not in MANAGEMENT:
+            continue
+        path = victim.address(name, parameters).removeprefix("/api/v1/")
+        body = BODIES[name](victim.ids) if name in BODIES else {}
+        answers = {method: shop.api(method, path, body) for method in ("GET", "POST", "PUT", "PATCH", "DELETE")}
+        searches = [shop.api("GET", path, params={field: value}) for field, value in filters.items()]
+        for answer in [*answers.values(), *searches]:
+            assert MARKER not in answer.text, name
+            assert victim.customer.key not in answer.text, name
+        if parameters:
+            assert {answer.status_code for answer in answers.values()} <= {401, 403, 404, 405}, name
+        if name in BODIES:
+            assert answers["POST"].status_code in (401, 404), name
+
+
+def test_every_route_is_classified():
+    names = {name for name, _ in routes()}
+    assert {name for name in names - set(PAGES) - OTHER_PROGRAMS if family(name) not in MANAGEMENT} == set()
+    assert set(PAGES) | OTHER_PROGRAMS <= names
+
+
+def test_every_model_is_shared_for_a_reason_or_scoped_and_planted(victim):
+    assert {model._meta.label for model in apps.get_models() if model not in TENANT_MODELS} == set(SHARED_MODELS)
+    assert [label for label, rows in victim.rows().items() if not rows] == []
+
+
+def test_the_rightful_staff_do_see_the_markers(victim):
+    staff = member(victim.shop)
+    seen = {name for name, address, _ in pages(victim) if MARKER.encode() in staff.get(address).content}
+    assert {"customers", "customer", "subscription", "catalog", "access-log", "audit-log", "team", "tokens"} <= seen
+
+
+def test_a_stranger(victim, shop):
+    before = victim.rows()
+    walk_pages(Visitor(victim.shop.host), victim)
+    walk_api(Shop(shop.port, "tht_guess", slug="victim", session=shop.session), victim)
+    assert [row for label, rows in before.items() for row in rows if row not in victim.rows()[label]] == []
+    assert victim.rows()["accounts.Account"] == before["accounts.Account"]
+
+
+def test_a_fellow_customer(victim, shop):
+    fellow = victim.shop.customer("retail")
+    visitor, before = member(victim.shop, fellow.account), victim.customer_rows()
+    walk_pages(visitor, victim)
+    walk_api(Shop(shop.port, fellow.secret, slug="victim", session=shop.session), victim)
+    assert victim.customer_rows() == before
+
+
+@pytest.mark.parametrize("outsider", ["sibling", "parent"])
+def test_another_seller(victim, shop, outsider, caplog, mailbox):
+    other = shop.reseller("sibling") if outsider == "sibling" else shop
+    staff, before = member(other), victim.rows()
+    walk_pages(staff, victim)
+    walk_api(other, victim)
+    walk_api(Shop(shop.port, other.token, slug="victim", session=shop.session), victim)
+    assert victim.rows() == before
+    assert MARKER not in caplog.text
+    with_foreign_cookie = Visitor(victim.shop.host)
+    with_foreign_cookie.cookies = staff.cookies
+    assert not with_foreign_cookie.is_signed_in
+
+
+@pytest.mark.parametrize("side", ["staff", "customer"])
+def test_a_member_with_too_low_a_role(victim, side):
+    account = victim.customer.account if side == "customer" else None
+    visitors = {role: member(victim.shop, account, role) for role in ("owner", "developer", "billing", "read_only")}
+    before = victim.rows()
+    for role, visitor in visitors.items():
+        for name, address, _ in pages(victim):
+            if PAGES[name] == ANYONE:
+                continue
+            if PAGES[name][0] in (side, "both") and role in PAGES[name][1]:
+                assert visitor.get(address).status_code in (200, 404), (role, name)
+            else:
+                for answer in (visitor.get(address), visitor.post(address, FORM)):
+                    assert (answer.status_code, MARKER.encode() in answer.content) == (403, False), (role, name)
+    assert victim.rows() == before
+
+
+def test_a_token_that_may_only_read(victim, shop):
+    reader = Shop(shop.port, new_token(victim.shop.seller, ["read"]), slug="victim", session=shop.session)
+    reader.get("seller")
+    before = victim.rows()
+    for name, parameters in routes():
+        if family(name) in MANAGEMENT:
+            path = victim.address(name, parameters).removeprefix("/api/v1/")
+            assert {reader.api(method, path, {}).status_code for method in ("POST", "PUT", "PATCH", "DELETE")} == {403}
+    assert victim.rows() == before
