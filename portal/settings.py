@@ -65,6 +65,9 @@ DATABASES = {
     "default": _database("DATABASE_URL", "tollhouse.sqlite3"),
     "log": _database("LOG_DATABASE_URL", "access-log.sqlite3"),
 }
+LOG_SHARES_DATABASE = all(
+    DATABASES["default"].get(part) == DATABASES["log"].get(part) for part in ("NAME", "HOST", "PORT")
+)
 DATABASE_ROUTERS = ["gateway.access_log.router.LogRouter"]
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 

@@ -10,13 +10,14 @@ from importlib import import_module
 LISTENER = socket.create_server(("127.0.0.1", 0), backlog=1024)
 PORT = LISTENER.getsockname()[1]
 
+_server = os.environ.get("TEST_DATABASE_URL", "")
 _home = tempfile.mkdtemp(prefix="tollhouse-test-")
 atexit.register(shutil.rmtree, _home, ignore_errors=True)
 # Empty and not absent, so that a developer's .env cannot point the tests at real stores.
 os.environ.update(
     dict.fromkeys(("REDIS_URL", "EMAIL_URL", "SECRET_KEY", "TOLLHOUSE_TRUSTED_PROXIES", "TOLLHOUSE_MAIL_FROM"), ""),
-    DATABASE_URL=os.environ.get("TEST_DATABASE_URL", ""),
-    LOG_DATABASE_URL=os.environ.get("TEST_DATABASE_URL", ""),
+    DATABASE_URL=_server,
+    LOG_DATABASE_URL=f"{_server}_log" if _server else "",
     TOLLHOUSE_HOME=_home,
     TOLLHOUSE_URL=f"http://localhost:{PORT}",
     # Playwright keeps an event loop open in the thread that runs the tests.

@@ -1,5 +1,6 @@
 from typing import Any
 
+from django.conf import settings
 from django.db.models import Model
 
 LOG = "log"
@@ -14,4 +15,5 @@ class LogRouter:
     db_for_write = db_for_read
 
     def allow_migrate(self, db: str, app_label: str, model_name: str | None = None, **_: Any) -> bool:
-        return (db == LOG) == ((app_label, model_name) == ("gateway", "accessentry"))
+        # Django notes applied migrations per database, so in a shared one the first run must create every table.
+        return settings.LOG_SHARES_DATABASE or (db == LOG) == ((app_label, model_name) == ("gateway", "accessentry"))

@@ -15,6 +15,11 @@ MAX_DEPTH = 20
 # Counted with every alias written out.
 MAX_NODES = 500_000
 NULLS = ("", "~", "null", "Null", "NULL")
+USUAL_SLIPS = {
+    "\t": "Indent with spaces, not tabs.",
+    "\xa0": "Replace the no-break space, here or on the line above, with a plain one.",
+    "```": "Remove the ``` lines around the catalog.",
+}
 SURROGATE_PAIR = re.compile(r"\\\\|\\ud[89ab][0-9a-f]{2}\\ud[c-f][0-9a-f]{2}", re.IGNORECASE)
 
 
@@ -74,8 +79,8 @@ def parse(content: bytes) -> Node:
         documents = list(_Builder(yaml.parse(text, yaml.CSafeLoader)).documents())
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        is_tab = "\t" in "".join(text.splitlines()[line - 1 : line])
-        advice = " Indent with spaces, not tabs." if is_tab else ""
+        nearby = "".join(text.splitlines()[max(line - 2, 0) : line])
+        advice = "".join(f" {fix}" for slip, fix in USUAL_SLIPS.items() if slip in nearby)
         raise CatalogError(Mistake(f"This is not valid YAML or JSON: {error.problem}.{advice}", line=line)) from None
     except yaml.reader.ReaderError as error:
         line = text.encode()[: error.position].count(b"\n") + 1

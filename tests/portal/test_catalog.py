@@ -87,6 +87,8 @@ class TestReading:
             ("- a", "names with their values"),
             ("plans:\n  a: {}\n  a: {}", "line 3: 'a' already stands on line 2"),
             ("plans:\n\ta: {}", "not tabs"),
+            ("plans:\xa0\n  a: {}", "no-break space"),
+            ("```yaml\nplans: {}\n```", "Remove the ```"),
             ("plans: {a: {name: caf\xe9}}".encode("cp1252"), "Save the file as UTF-8"),
             ("plans: {a: {quota: {calls: 1,000}}}", "meter's name"),
             ("plans: {a: {quota: {calls: -1}}}", "not negative"),

@@ -41,6 +41,13 @@ def test_a_resellers_token_from_the_command_line_shows_in_its_audit_trail(instal
     assert [entry["actor_name"] for entry in reseller.list("audit-log?action=token.created")] == ["Command line"]
 
 
+def test_the_access_log_may_share_the_main_database(installation):
+    database = installation.folder / "both.sqlite3"
+    installation.environment |= dict.fromkeys(("DATABASE_URL", "LOG_DATABASE_URL"), f"sqlite:///{database}")
+    assert installation.output_of("jobs") == ""
+    assert b"gateway_accessentry" in database.read_bytes()
+
+
 @pytest.mark.parametrize(
     ("variable", "value", "command", "said"),
     [
