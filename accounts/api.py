@@ -54,7 +54,8 @@ class TokenScheme(OpenApiAuthenticationExtension):  # type: ignore[no-untyped-ca
 
 class TokenHasScope(BasePermission):
     def has_permission(self, request: Request, view: APIView) -> bool:
-        needed = Token.Scope.READ if request.method in SAFE_METHODS else Token.Scope.WRITE
+        usual = Token.Scope.READ if request.method in SAFE_METHODS else Token.Scope.WRITE
+        needed = getattr(view, "scope", None) or usual
         self.message = f"This token lacks the '{needed}' scope."
         return isinstance(request.auth, Token) and needed in request.auth.scopes
 
@@ -62,6 +63,9 @@ class TokenHasScope(BasePermission):
 class ManagementView(APIView):
     authentication_classes = [TokenAuthentication]
     permission_classes = [TokenHasScope]
+
+    # For a view whose method says nothing about the scope that it takes.
+    scope: str | None = None
 
     seller: Seller
     actor: Actor

@@ -120,6 +120,9 @@ class Account(TenantModel):
     email = models.EmailField()
     approved_at = models.DateTimeField(null=True)
     suspended_at = models.DateTimeField(null=True)
+    # The latest suspension that is over. A billing job that runs late must know of it.
+    last_suspended_at = models.DateTimeField(null=True)
+    last_restored_at = models.DateTimeField(null=True)
     created_at = models.DateTimeField(default=timezone.now)
 
     class Meta(TenantModel.Meta):
@@ -135,6 +138,15 @@ class Account(TenantModel):
     @property
     def is_suspended(self) -> bool:
         return self.suspended_at is not None
+
+    def was_suspended(self, moment: datetime) -> bool:
+        if (
+            self.last_suspended_at
+            and self.last_restored_at
+            and self.last_suspended_at <= moment < self.last_restored_at
+        ):
+            return True
+        return self.suspended_at is not None and self.suspended_at <= moment
 
 
 class User(TenantModel, AbstractBaseUser):
@@ -225,6 +237,8 @@ class Mail(TenantModel):
     # Encrypted, because links in a mail are secrets.
     encrypted_text = models.TextField()
     encrypted_html = models.TextField()
+    attachment_name = models.CharField(max_length=NAME_LENGTH, blank=True)
+    attachment = models.BinaryField(default=b"")
     topic = models.CharField(max_length=100, blank=True, db_index=True)
     attempts = models.PositiveIntegerField(default=0)
     next_attempt_at = models.DateTimeField(db_index=True)

@@ -14,6 +14,7 @@ from django.db import models
 from django.db.backends.base.base import BaseDatabaseWrapper
 from django.db.models.sql.compiler import SQLCompiler
 
+JOB_BATCH = 500
 _EVERY_SELLER = "*"
 _scope: ContextVar[str | None] = ContextVar("seller", default=None)
 Row = TypeVar("Row", bound=models.Model)
@@ -46,6 +47,18 @@ def across_sellers(reason: str) -> Iterator[None]:
         raise ScopeError("Say why this code must see every seller.")
     with _entered(_EVERY_SELLER):
         yield
+
+
+def due_everywhere(rows: models.QuerySet[Any], *fields: str) -> Iterator[tuple[Any, ...]]:
+    """For a job: the id, seller and `fields` of every seller's matching rows, read a batch at a time."""
+    rest = rows = rows.order_by("pk")
+    while True:
+        with across_sellers("a job finds what is due, then works in each row's own scope"):
+            batch = list(rest.values_list("pk", "seller_id", *fields)[:JOB_BATCH])
+        yield from batch
+        if len(batch) < JOB_BATCH:
+            return
+        rest = rows.filter(pk__gt=batch[-1][0])
 
 
 def _current_scope() -> str:
@@ -81,11 +94,15 @@ def _check_writable(rows: Sequence[Any], only: Collection[str] | None = None) ->
             raise ScopeError(f"This {type(row).__name__} does not belong to the seller in scope.")
     for field in _parent_fields(type(rows[0])) if rows else ():
         if only is None or field.name in only or field.attname in only:
-            _check_parents(field, {(getattr(row, field.attname), row.seller_id) for row in rows})
+            claims = {(getattr(row, field.attname), row.seller_id) for row in rows}
+            # A parent that is already loaded has said whose it is.
+            loaded = (field.get_cached_value(row, None) for row in rows)
+            _check_parents(field, claims - {(p.pk, p.seller_id) for p in loaded if isinstance(p, TenantModel)})
 
 
 def _check_parents(field: models.ForeignKey[Any, Any], claims: set[tuple[Any, str]]) -> None:
-    claims = {(parent, seller) for parent, seller in claims if parent is not None}
+    if not (claims := {(parent, seller) for parent, seller in claims if parent is not None}):
+        return
     parents = field.remote_field.model._base_manager.filter(pk__in=[parent for parent, _ in claims])
     if claims - set(parents.values_list("pk", "seller_id")):
         raise ScopeError(f"{field} points to another seller's row.")

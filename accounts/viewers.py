@@ -25,6 +25,7 @@ class Actor:
 
 
 COMMAND_LINE = Actor("command", "Command line")
+SYSTEM = Actor("system", "System")
 
 
 @dataclass(frozen=True)

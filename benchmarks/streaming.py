@@ -13,8 +13,8 @@ import psutil
 os.environ["DJANGO_SETTINGS_MODULE"] = "tests.settings"
 django.setup()
 
-from tests.support.installation import Installation  # noqa: E402
-from tests.support.shop import answer_on  # noqa: E402
+from tests.support.installation import Installation
+from tests.support.shop import answer_on
 
 BLOCK, BLOCKS = bytes(1_000_000), 1000
 # The receiving side rests this long after each block, so that the gateway must hold the sender back.

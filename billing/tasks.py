@@ -1,6 +1,12 @@
+from billing.cards.renewals import charge_cards
+from billing.invoices.mailing import mail_invoices
+from billing.periods.closing import close_periods
 from billing.usage.moving import move_journal
 from billing.usage.warnings import warn_about_quotas
 from portal.kit.jobs import Job
 
 MOVE_JOURNAL = Job("move_journal", move_journal, every_seconds=2)
 WARN_ABOUT_QUOTAS = Job("warn_about_quotas", warn_about_quotas, every_seconds=10)
+CLOSE_PERIODS = Job("close_periods", close_periods, every_seconds=15)
+CHARGE_CARDS = Job("charge_cards", charge_cards, every_seconds=10)
+MAIL_INVOICES = Job("mail_invoices", mail_invoices, every_seconds=5)

@@ -1,7 +1,74 @@
 from django.urls import path
+from rest_framework.routers import SimpleRouter
 
-from billing.usage.api import SubscriptionUsage
+from billing.cards import api as cards_api
+from billing.cards import pages as cards
+from billing.coupons import api as coupons_api
+from billing.coupons import pages as coupons
+from billing.invoices import api as invoices_api
+from billing.invoices import pages as invoices
+from billing.payments import api as payments_api
+from billing.payments import pages as payments
+from billing.prices import api as prices_api
+from billing.prices import pages as prices
+from billing.profiles import api as profiles_api
+from billing.profiles import pages as profiles
+from billing.subscriptions import api as subscriptions_api
+from billing.subscriptions import customer_pages, staff_pages
+from billing.usage import api as usage_api
+
+router = SimpleRouter(trailing_slash=False)
+router.register("api/v1/subscriptions", subscriptions_api.Subscriptions, "api-subscriptions")
+router.register("api/v1/invoices", invoices_api.Invoices, "api-invoices")
+router.register("api/v1/credit-notes", invoices_api.CreditNotes, "api-credit-notes")
+router.register("api/v1/payments", payments_api.Payments, "api-payments")
+router.register("api/v1/coupons", coupons_api.Coupons, "api-coupons")
+
+SUBSCRIPTION, INVOICE = "subscriptions/<slug:subscription_id>", "invoices/<slug:invoice_id>"
 
 urlpatterns = [
-    path("api/v1/subscriptions/<slug:subscription_id>/usage", SubscriptionUsage.as_view(), name="api-usage"),
+    path("plans/<slug:slug>/subscribe", customer_pages.take_plan, name="take-plan"),
+    path("plans/<slug:slug>/quote", prices.calculator, name="calculator"),
+    path("plans/<slug:slug>/move-subscribers", prices.move_subscribers, name="move-subscribers"),
+    path("customers/<slug:account_id>/subscribe", staff_pages.new_subscription, name="new-subscription"),
+    path("customers/<slug:account_id>/billing", profiles.edit_profile, name="edit-profile"),
+    path(f"{SUBSCRIPTION}/edit", staff_pages.edit_subscription, name="edit-subscription"),
+    path(f"{SUBSCRIPTION}/approve", staff_pages.approve, name="approve-subscription"),
+    path(f"{SUBSCRIPTION}/plan", customer_pages.change_plan, name="change-plan"),
+    path(f"{SUBSCRIPTION}/go-on", customer_pages.go_on, name="go-on"),
+    path(f"{SUBSCRIPTION}/coupon", customer_pages.redeem, name="redeem"),
+    path(f"{SUBSCRIPTION}/cancel", customer_pages.cancel, name="cancel"),
+    path(f"{SUBSCRIPTION}/resume", customer_pages.resume, name="resume"),
+    path("invoices", invoices.invoices, name="invoices"),
+    path("invoices/books.csv", invoices.export_books, name="export-books"),
+    path(INVOICE, invoices.invoice, name="invoice"),
+    path(f"{INVOICE}.pdf", invoices.invoice_pdf, name="invoice-pdf"),
+    path(f"{INVOICE}/credit", invoices.credit, name="credit"),
+    path(f"{INVOICE}/void", invoices.void, name="void"),
+    path(f"{INVOICE}/payment", payments.record_payment, name="record-payment"),
+    path(f"{INVOICE}/pay", cards.pay_by_card, name="pay-by-card"),
+    path("payments/<slug:payment_id>/refund", payments.refund, name="refund"),
+    path("card/save", cards.save_card, name="save-card"),
+    path("card/remove", cards.remove_card, name="remove-card"),
+    path("card/back/<slug:attempt_id>", cards.back_from_checkout, name="back-from-checkout"),
+    path("settings/billing", profiles.billing, name="billing"),
+    path("settings/billing/edit", profiles.edit_billing, name="edit-billing"),
+    path("settings/billing/stripe", cards.edit_stripe, name="edit-stripe"),
+    path("settings/coupons/new", coupons.new_coupon, name="new-coupon"),
+    path("settings/coupons/<slug:coupon_id>/withdraw", coupons.withdraw_coupon, name="withdraw-coupon"),
+    path("api/v1/usage", usage_api.Reports.as_view(), name="api-reports"),
+    path(f"api/v1/{SUBSCRIPTION}/usage", usage_api.SubscriptionUsage.as_view(), name="api-usage"),
+    path(f"api/v1/{SUBSCRIPTION}/estimate", subscriptions_api.NextInvoice.as_view(), name="api-estimate"),
+    path("api/v1/plans/<slug:slug>/quote", prices_api.Quote.as_view(), name="api-quote"),
+    path(
+        "api/v1/plans/<slug:slug>/move-subscribers", prices_api.MoveSubscribers.as_view(), name="api-move-subscribers"
+    ),
+    path("api/v1/accounts/<slug:account_id>/billing", profiles_api.Profile.as_view(), name="api-profile"),
+    path("api/v1/accounts/<slug:account_id>/card", cards_api.SavedCard.as_view(), name="api-card"),
+    path("api/v1/seller/billing", profiles_api.Settings.as_view(), name="api-billing"),
+    path("api/v1/seller/earnings", invoices_api.Earnings.as_view(), name="api-earnings"),
+    path("api/v1/seller/stripe", cards_api.StripeKeys.as_view(), name="api-stripe"),
+    path("api/v1/books.csv", invoices_api.Books.as_view(), name="api-books"),
+    path("api/v1/stripe/<slug:seller_id>", cards_api.webhook, name="api-stripe-webhook"),
+    *router.urls,
 ]

@@ -30,7 +30,8 @@ def check_standing(caller: Caller, now: datetime) -> None:
         raise Refusal("account_suspended")
     standing = own.dates.standing(now)
     if standing in ENDED:
-        detail = f"This subscription has ended. Renew it at {caller.renew_url}"
+        what_to_do = "has ended. Renew it" if own.dates.is_over(now) else "has an overdue invoice. Pay it"
+        detail = f"This subscription {what_to_do} at {caller.renew_url}"
         raise Refusal("subscription_expired", detail, renew_url=caller.renew_url)
     if standing is Standing.PENDING:
         raise Refusal("payment_required", f"This subscription has not started yet. See {caller.renew_url}")

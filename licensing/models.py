@@ -15,6 +15,8 @@ from portal.kit.ids import ID_LENGTH, NewId
 from portal.kit.secrets import HASH_LENGTH
 
 SLUG_LENGTH = 64
+# Built-in meters, beside calls. On a resale plan, accounts are the reseller's customers that were active in the period.
+LOGINS_METER, ACCOUNTS_METER = "logins", "accounts"
 
 
 class Access(models.TextChoices):
@@ -126,6 +128,16 @@ class Subscription(TenantModel):
     cancels_at = models.DateTimeField(null=True)
     caps = models.JSONField(default=dict)
 
+    # What billing tells us.
+    awaits_payment = models.BooleanField(default=False)
+    payment_due_at = models.DateTimeField(null=True)
+    logins_are_priced = models.BooleanField(default=False)
+    price_since = models.DateTimeField(null=True)
+    period_months = models.PositiveSmallIntegerField(default=1)
+    # The period in which the length of periods last changed. Later ones count from its start.
+    turning_period_start = models.DateTimeField(null=True)
+    turning_period_end = models.DateTimeField(null=True)
+
     # When the sweep looks at this subscription next, and the last notice that it queued.
     notice_due_at = models.DateTimeField(null=True, db_index=True)
     last_notice = models.CharField(max_length=64, blank=True)
@@ -153,27 +165,50 @@ class Subscription(TenantModel):
             trial_ends_at=self.trial_ends_at,
             ends_at=self.ends_at,
             cancels_at=self.cancels_at,
+            awaits_payment=self.awaits_payment,
+            payment_due_at=self.payment_due_at,
             remind=self.plan.remind,
             grace=self.plan.grace,
         )
 
     @property
     def needs_login(self) -> bool:
-        return self.plan.seats is not None
+        return self.plan.seats is not None or self.logins_are_priced
 
     @property
     def meters(self) -> list[str]:
         """The meters that the terms of this subscription speak of."""
         return list(dict.fromkeys(["calls", *self.plan.quota, *self.plan.trial_quota, *self.caps]))
 
+    def within_periods(self, moment: datetime) -> datetime:
+        """The nearest moment that belongs to a period."""
+        last = self.dates.periods_end_at
+        return max(min(moment, last - timedelta(microseconds=1)) if last else moment, self.starts_at)
+
     def period(self, now: datetime) -> Span:
         """A trial is one period, however long. After the end, the last period stays the current one."""
-        dates = self.dates
-        if dates.cut_off_at and now >= dates.cut_off_at:
-            now = dates.cut_off_at - timedelta(microseconds=1)
-        if self.trial_ends_at and dates.is_trial(now):
+        now = self.within_periods(now)
+        if self.trial_ends_at and self.dates.is_trial(now):
             return Span(self.starts_at, self.anchor or self.trial_ends_at)
-        return period_at(self.anchor or self.starts_at, now)
+        return self.regular_period(now)
+
+    def regular_period(self, now: datetime) -> Span:
+        if self.turning_period_start and self.turning_period_end and now < self.turning_period_end:
+            return Span(self.turning_period_start, self.turning_period_end)
+        return self.whole_period(now)
+
+    def whole_period(self, now: datetime) -> Span:
+        """The period of regular length around `now`, which is what a fee pays for."""
+        return period_at(self.turning_period_start or self.anchor or self.starts_at, now, self.period_months)
+
+    def quota_resets_at(self, now: datetime) -> datetime | None:
+        end, last = self.period(now).end, self.dates.periods_end_at
+        return None if last and last <= end else end
+
+    def stint_start(self, now: datetime) -> datetime:
+        """Since when, within this period, the present price holds."""
+        start = self.period(now).start
+        return max(start, self.price_since or start)
 
     def plan_quota(self, now: datetime) -> dict[str, Decimal]:
         quota = self.plan.quota | (self.plan.trial_quota if self.dates.is_trial(now) else {})

@@ -33,38 +33,62 @@ class Dates:
     trial_ends_at: datetime | None
     ends_at: datetime | None
     cancels_at: datetime | None
+    awaits_payment: bool
+    # Of the oldest unpaid invoice.
+    payment_due_at: datetime | None
     remind: timedelta
     grace: timedelta
 
     @cached_property
-    def expires_at(self) -> datetime | None:
+    def term_ends_at(self) -> datetime | None:
         return earliest(self.ends_at, None if self.anchor else self.trial_ends_at)
 
     @cached_property
-    def cut_off_at(self) -> datetime | None:
-        """When calls stop. A cancellation has no grace."""
+    def expires_at(self) -> datetime | None:
+        return earliest(self.term_ends_at, self.payment_due_at)
+
+    @property
+    def expires_unpaid(self) -> bool:
+        return self.payment_due_at is not None and self.payment_due_at == self.expires_at
+
+    @cached_property
+    def over_at(self) -> datetime | None:
+        """The end that no payment undoes. A cancellation has no grace."""
         if self.cancels_at:
-            return earliest(self.cancels_at, self.expires_at)
-        return self.expires_at + self.grace if self.expires_at else None
+            return self.periods_end_at
+        return self.term_ends_at + self.grace if self.term_ends_at else None
+
+    @cached_property
+    def periods_end_at(self) -> datetime | None:
+        """No period begins from here on, so a grace brings neither a new quota nor a new fee."""
+        return earliest(self.cancels_at, self.term_ends_at)
+
+    @cached_property
+    def cut_off_at(self) -> datetime | None:
+        """When calls stop."""
+        return earliest(self.over_at, self.payment_due_at + self.grace if self.payment_due_at else None)
+
+    def is_over(self, now: datetime) -> bool:
+        return self.over_at is not None and now >= self.over_at
 
     def is_trial(self, now: datetime) -> bool:
         return self.trial_ends_at is not None and (self.anchor is None or now < self.anchor)
 
     def standing(self, now: datetime) -> Standing:
         if self.cut_off_at and now >= self.cut_off_at:
-            return Standing.CANCELLED if self.cancels_at else Standing.EXPIRED
-        if now < self.starts_at:
+            return Standing.CANCELLED if self.cancels_at and self.is_over(now) else Standing.EXPIRED
+        if now < self.starts_at or self.awaits_payment:
             return Standing.PENDING
-        if self.expires_at and not self.cancels_at:
-            if now >= self.expires_at:
-                return Standing.GRACE
-            if now >= self.expires_at - self.remind:
-                return Standing.EXPIRING
+        if self.expires_at and now >= self.expires_at:
+            return Standing.GRACE
+        # An invoice that is not yet due is no reason to alarm the caller.
+        if self.term_ends_at and not self.cancels_at and now >= self.term_ends_at - self.remind:
+            return Standing.EXPIRING
         return Standing.TRIALING if self.is_trial(now) else Standing.ACTIVE
 
     def next_stage_at(self, now: datetime) -> datetime | None:
         """When the way towards expiry next takes a step."""
-        if self.expires_at is None or self.cancels_at:
+        if self.expires_at is None or (self.cancels_at and not self.expires_unpaid):
             return None
         steps = (self.starts_at, self.expires_at - self.remind, self.expires_at, self.expires_at + self.grace)
         return earliest(*(step for step in steps if step > now))

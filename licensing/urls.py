@@ -7,21 +7,14 @@ from licensing.resellers import api as resellers_api
 from licensing.resellers import pages as resellers
 from licensing.seats import api as seats_api
 from licensing.seats import pages as seats
-from licensing.subscriptions import api as subscriptions_api
 from licensing.subscriptions import pages as subscriptions
 
 router = SimpleRouter(trailing_slash=False)
-router.register("api/v1/subscriptions", subscriptions_api.Subscriptions, "api-subscriptions")
 router.register("api/v1/keys", keys_api.Keys, "api-keys")
 router.register("api/v1/seats", seats_api.Seats, "api-seats")
 router.register("api/v1/resellers", resellers_api.Resellers, "api-resellers")
 
 urlpatterns = [
-    path("plans/<slug:slug>/subscribe", subscriptions.take_plan, name="take-plan"),
-    path("customers/<slug:account_id>/subscribe", subscriptions.new_subscription, name="new-subscription"),
-    path("subscriptions/<slug:subscription_id>/edit", subscriptions.edit_subscription, name="edit-subscription"),
-    path("subscriptions/<slug:subscription_id>/cancel", subscriptions.cancel, name="cancel"),
-    path("subscriptions/<slug:subscription_id>/resume", subscriptions.resume, name="resume"),
     path("subscriptions/<slug:subscription_id>/caps", subscriptions.edit_caps, name="edit-caps"),
     path("subscriptions/<slug:subscription_id>/keys/new", keys.new_key, name="new-key"),
     path("keys/<slug:key_id>/edit", keys.edit_key, name="edit-key"),
@@ -29,6 +22,7 @@ urlpatterns = [
     path("keys/<slug:key_id>/revoke", keys.revoke_key, name="revoke-key"),
     path("seats/<slug:seat_id>/free", seats.free_seat, name="free-seat"),
     path("resellers", resellers.resellers, name="resellers"),
+    path("wholesale/sign-in", resellers.ask_for_sign_in, name="ask-for-sign-in"),
     path("customers/<slug:account_id>/resell", resellers.new_reseller, name="new-reseller"),
     path("resellers/<slug:seller_id>/invite", resellers.invite_founder, name="invite-founder"),
     path("resellers/<slug:seller_id>/support", resellers.open_support, name="open-support"),

@@ -23,6 +23,9 @@ JOBS: list[Job] = [
     for name in (
         "billing.tasks.MOVE_JOURNAL",
         "billing.tasks.WARN_ABOUT_QUOTAS",
+        "billing.tasks.CLOSE_PERIODS",
+        "billing.tasks.CHARGE_CARDS",
+        "billing.tasks.MAIL_INVOICES",
         "licensing.tasks.SWEEP_LICENSE_KEYS",
         "licensing.tasks.QUEUE_NOTICES",
         "accounts.tasks.SEND_MAIL",

@@ -56,6 +56,8 @@ RESELLER_NETWORKS = _networks("TOLLHOUSE_RESELLER_NETWORKS")
 JOURNAL_LIMIT = _whole_number("TOLLHOUSE_JOURNAL_LIMIT", 1_000_000)
 ACCESS_LOG_DAYS = _whole_number("TOLLHOUSE_ACCESS_LOG_DAYS", 30)
 
+STRIPE_URL = setting("TOLLHOUSE_STRIPE_URL")
+
 DEBUG = setting("TOLLHOUSE_DEBUG").lower() in ("1", "true", "yes", "on")
 SECRET_KEY = setting("SECRET_KEY") or HOME.secret_key()
 # Sellers' hosts live in the database, and accounts.middleware turns away every other. No link is built from Host.
@@ -128,7 +130,7 @@ TEMPLATES = [
         "DIRS": [PORTAL / "templates" if (PORTAL / "templates").is_dir() else PORTAL.parent / "templates"],
         "APP_DIRS": True,
         "OPTIONS": {
-            "builtins": ["portal.kit.filters", "django.templatetags.static"],
+            "builtins": ["portal.kit.filters", "billing.filters", "django.templatetags.static"],
             "context_processors": [
                 "django.template.context_processors.request",
                 "django.contrib.messages.context_processors.messages",
@@ -173,7 +175,7 @@ REST_FRAMEWORK = {
     "DEFAULT_PARSER_CLASSES": ["portal.kit.api_defaults.DecimalJSONParser"],
     "DEFAULT_CONTENT_NEGOTIATION_CLASS": "portal.kit.api_defaults.AlwaysJSON",
     "DEFAULT_PAGINATION_CLASS": "portal.kit.api_defaults.Cursor",
-    "DEFAULT_FILTER_BACKENDS": ["django_filters.rest_framework.DjangoFilterBackend"],
+    "DEFAULT_FILTER_BACKENDS": ["portal.kit.list_filters.StrictFilters"],
     "DEFAULT_METADATA_CLASS": None,
     "DEFAULT_SCHEMA_CLASS": "portal.kit.schema.SchemaWithProblems",
     "EXCEPTION_HANDLER": "portal.kit.api.answer_with_problem",

@@ -3,6 +3,7 @@ from rest_framework import mixins, serializers
 
 from accounts.api import Resource
 from accounts.models import AuditEntry
+from portal.kit import list_filters
 
 
 class AuditEntrySerializer(serializers.ModelSerializer[AuditEntry]):
@@ -22,8 +23,8 @@ class AuditFilter(django_filters.FilterSet):
     account = django_filters.CharFilter("account_id")
     actor = django_filters.CharFilter("actor_id")
     target = django_filters.CharFilter("target_id")
-    since = django_filters.IsoDateTimeFilter("created_at", "gte")
-    until = django_filters.IsoDateTimeFilter("created_at", "lt")
+    since = list_filters.MomentFilter("created_at", "gte")
+    until = list_filters.MomentFilter("created_at", "lt")
 
 
 class AuditLog(mixins.ListModelMixin, Resource[AuditEntry]):

@@ -33,8 +33,10 @@ def set_suspended(account: Account, suspended: bool, *, by: Actor, now: datetime
     lock(account)
     if suspended == (account.suspended_at is not None):
         return
+    if not suspended:
+        account.last_suspended_at, account.last_restored_at = account.suspended_at, now
     account.suspended_at = now if suspended else None
-    account.save(update_fields=["suspended_at"])
+    account.save(update_fields=["suspended_at", "last_suspended_at", "last_restored_at"])
     trail.record("account.suspended" if suspended else "account.restored", account, by=by, account_id=account.id)
     grant_versions.bump_on_commit(account.id)
 

@@ -10,6 +10,7 @@ from rest_framework.response import Response
 from accounts.api import IDEMPOTENCY_KEY, Readable
 from accounts.customers import actions
 from accounts.models import NAME_LENGTH, Account
+from portal.kit import list_filters
 from portal.kit.api import Input
 from portal.kit.refusals import Invalid
 
@@ -38,8 +39,8 @@ class AccountChange(Input):
 class AccountFilter(django_filters.FilterSet):
     email = django_filters.CharFilter(lookup_expr="iexact")
     name = django_filters.CharFilter(lookup_expr="icontains")
-    suspended = django_filters.BooleanFilter("suspended_at", "isnull", exclude=True)
-    approved = django_filters.BooleanFilter("approved_at", "isnull", exclude=True)
+    suspended = list_filters.TruthFilter("suspended_at", "isnull", exclude=True)
+    approved = list_filters.TruthFilter("approved_at", "isnull", exclude=True)
 
 
 class Accounts(Readable[Account]):

@@ -99,4 +99,6 @@ def _message(mail: Mail, seller: Seller) -> EmailMultiAlternatives:
         headers={"Message-ID": f"<{mail.id}@{sender.rpartition('@')[2]}>", "Auto-Submitted": "auto-generated"},
     )
     message.attach_alternative(decrypt(mail.encrypted_html), "text/html")
+    if mail.attachment_name:
+        message.attach(mail.attachment_name, bytes(mail.attachment))
     return message

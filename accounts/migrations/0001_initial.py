@@ -25,6 +25,8 @@ class Migration(migrations.Migration):
                 ("email", models.EmailField(max_length=254)),
                 ("approved_at", models.DateTimeField(null=True)),
                 ("suspended_at", models.DateTimeField(null=True)),
+                ("last_suspended_at", models.DateTimeField(null=True)),
+                ("last_restored_at", models.DateTimeField(null=True)),
                 ("created_at", models.DateTimeField(default=django.utils.timezone.now)),
             ],
             options={
@@ -127,6 +129,8 @@ class Migration(migrations.Migration):
                 ("subject", models.TextField()),
                 ("encrypted_text", models.TextField()),
                 ("encrypted_html", models.TextField()),
+                ("attachment_name", models.CharField(blank=True, max_length=200)),
+                ("attachment", models.BinaryField(default=b"")),
                 ("topic", models.CharField(blank=True, db_index=True, max_length=100)),
                 ("attempts", models.PositiveIntegerField(default=0)),
                 ("next_attempt_at", models.DateTimeField(db_index=True)),

@@ -86,8 +86,7 @@ class OwnMailServer(ManagementView):
 
     @extend_schema(responses=MailServerSerializer)
     def get(self, request: Request) -> Response:
-        server: Any = get_object_or_404(MailServer)
-        return Response(MailServerSerializer(server).data)
+        return Response(MailServerSerializer.show(get_object_or_404(MailServer)))
 
     @extend_schema(request=MailServerSerializer, responses=MailServerSerializer)
     def put(self, request: Request) -> Response:

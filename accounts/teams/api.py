@@ -10,6 +10,7 @@ from accounts.api import IDEMPOTENCY_KEY, Readable
 from accounts.models import Account, Ticket, User
 from accounts.roles import Role
 from accounts.teams import actions
+from portal.kit import list_filters
 from portal.kit.api import Input, Reference
 from portal.kit.refusals import Invalid, Refusal
 
@@ -40,7 +41,7 @@ class NewInvitation(Input):
 
 class TeamFilter(django_filters.FilterSet):
     account = django_filters.CharFilter("account_id")
-    staff = django_filters.BooleanFilter("account", "isnull")
+    staff = list_filters.TruthFilter("account", "isnull")
 
 
 def _staff_only(account_id: str | None) -> None:

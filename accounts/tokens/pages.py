@@ -36,7 +36,13 @@ def new_token(request: Visit) -> HttpResponse:
         return render(request, "accounts/token_created.html", {"token": token, "secret": secret})
 
     return form_page(
-        request, TokenForm, act=act, title="New management token", submit="Create token", back=reverse("tokens")
+        request,
+        TokenForm,
+        act=act,
+        once=True,
+        title="New management token",
+        submit="Create token",
+        back=reverse("tokens"),
     )
 
 

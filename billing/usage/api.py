@@ -5,13 +5,15 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from accounts.api import ManagementView
+from accounts.models import Token
 from billing.models import HourlyUsage
+from billing.usage.reports import place, report_usage
 from billing.usage.totals import period_totals, summed
 from licensing.models import Subscription
 from portal.kit.api import Input, Moment, Quantity
-from portal.kit.quantities import plain
+from portal.kit.quantities import METER_NAME, plain
 
-GROUPS = {"day": "hour__date", "hour": "hour", "key": "key_id", "operation": "operation"}
+GROUPS = {"day": "day", "hour": "hour", "key": "key_id", "operation": "operation"}
 
 
 class UsageQuery(Input):
@@ -41,7 +43,7 @@ class SubscriptionUsage(ManagementView):
         subscription = get_object_or_404(Subscription, pk=subscription_id)
         query = UsageQuery.read_query(request)
         at = query.get("at", self.now)
-        period = subscription.period(at)
+        period, _ = place(subscription, at)
         usage: dict[str, object] = {
             "period_start": period.start,
             "period_end": period.end,
@@ -55,6 +57,28 @@ class SubscriptionUsage(ManagementView):
                 for (group, meter), quantity in summed(hours, GROUPS[by], "meter").items()
             ]
         return Response(UsageSerializer(usage).data)
+
+
+class Report(Input):
+    id = serializers.CharField(max_length=200, help_text="Your own id for this report. A repeat counts once.")
+    subscription = serializers.CharField(help_text="From the Tollhouse-Subscription header.")
+    meter = serializers.RegexField(rf"^{METER_NAME.pattern}$")
+    quantity = Quantity()
+    at = Moment(required=False, help_text="When it was used; by default, now.")
+
+
+class Reports(ManagementView):
+    """Usage that the vendor's own code reports, for any seller's subscription. It counts at every link of the chain."""
+
+    scope = Token.Scope.UPSTREAM
+
+    @extend_schema(request=Report, responses={201: Report})
+    def post(self, request: Request) -> Response:
+        self.require_operator()
+        report = Report.read(request)
+        is_first = report_usage(report.pop("id"), report.pop("subscription"), **report, now=self.now)
+        answer = Report.show(Report.read(request))
+        return Response(answer, status=201, headers={} if is_first else {"Idempotent-Replayed": "true"})
 
 
 def _label(group: object) -> str:

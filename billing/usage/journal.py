@@ -37,9 +37,12 @@ class Payer:
     """One link of the chain. Above the first there is no key: a parent must not learn who called."""
 
     seller_id: str
+    account_id: str
     subscription_id: str
     key_id: str
     period_start: datetime
+    # Later than the period's start if the price has changed within it.
+    stint_start: datetime
 
 
 @dataclass(frozen=True)
@@ -53,11 +56,17 @@ class Entry:
     units: Mapping[str, int]
 
     def encode(self) -> str:
-        payers = [[p.seller_id, p.subscription_id, p.key_id, _stamp(p.period_start)] for p in self.payers]
+        payers = [
+            [p.seller_id, p.account_id, p.subscription_id, p.key_id, _stamp(p.period_start), _stamp(p.stint_start)]
+            for p in self.payers
+        ]
         return json.dumps([_stamp(self.hour), self.operation, payers, self.units], separators=(",", ":"))
 
     @classmethod
     def decode(cls, text: str) -> "Entry":
         hour, operation, payers, units = json.loads(text)
-        chain = [Payer(seller, sub, key, EPOCH + start * MICROSECOND) for seller, sub, key, start in payers]
+        chain = [
+            Payer(seller, account, subscription, key, EPOCH + period * MICROSECOND, EPOCH + stint * MICROSECOND)
+            for seller, account, subscription, key, period, stint in payers
+        ]
         return cls(EPOCH + hour * MICROSECOND, operation, chain, units)

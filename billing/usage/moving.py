@@ -35,7 +35,8 @@ def move_batch(shard: int) -> str | None:
     return position if moved else None
 
 
-@transaction.atomic
+# Durable: inside another transaction, the trim could come before the commit.
+@transaction.atomic(durable=True)
 def commit_batch(shard: int) -> tuple[str, int]:
     epoch = client().get(epoch_key(shard)) or ""
     position, _ = JournalPosition.objects.get_or_create(shard=shard, epoch=epoch, defaults={"entry_id": START})

@@ -4,12 +4,13 @@ from collections import Counter
 from collections.abc import Iterable
 from datetime import datetime
 from decimal import Decimal
+from itertools import pairwise
 from typing import Any
 
 from django.db import connection
 from django.db.models import QuerySet, Sum
 
-from billing.models import HourlyUsage, PeriodUsage
+from billing.models import ActiveCustomer, HourlyUsage, PeriodUsage
 from billing.usage.journal import Entry
 from portal.kit.quantities import MILLION, from_millionths
 
@@ -18,15 +19,29 @@ def add_usage(entries: Iterable[tuple[Entry, int]]) -> None:
     """Add each entry, so many times over, at every link of its chain."""
     hours: Counter[tuple[Any, ...]] = Counter()
     periods: Counter[tuple[Any, ...]] = Counter()
+    active: dict[tuple[Any, ...], ActiveCustomer] = {}
     for entry, count in entries:
+        day = entry.hour.date()
+        for below, above in pairwise(entry.payers):
+            if (identity := (above.subscription_id, above.period_start, below.account_id)) not in active:
+                active[identity] = ActiveCustomer(
+                    seller_id=below.seller_id,
+                    account_id=below.account_id,
+                    wholesale_id=above.subscription_id,
+                    period_start=above.period_start,
+                    stint_start=above.stint_start,
+                    day=day,
+                )
         for payer in entry.payers:
             period = (payer.subscription_id, payer.period_start)
             for meter, units in entry.units.items():
-                hours[*period, entry.hour, payer.key_id, entry.operation, meter, payer.seller_id] += units * count
+                hour = (payer.stint_start, day.isoformat(), entry.hour)
+                hours[*period, *hour, payer.key_id, entry.operation, meter, payer.seller_id] += units * count
                 if payer.subscription_id:
                     periods[*period, meter, payer.seller_id] += units * count
     _add(HourlyUsage, hours)
-    _add(PeriodUsage, periods, ", has_grown = TRUE")
+    _add(PeriodUsage, periods, ", has_grown = TRUE, is_unbilled = TRUE")
+    ActiveCustomer.objects.bulk_create([active[identity] for identity in sorted(active)], ignore_conflicts=True)
 
 
 def _add(model: type[HourlyUsage | PeriodUsage], amounts: Counter[tuple[Any, ...]], also_set: str = "") -> None:

@@ -1,6 +1,7 @@
 """Mail at 80% and 100% of a quota, once in a period."""
 
 from datetime import datetime
+from decimal import Decimal
 
 from django.db import transaction
 
@@ -11,6 +12,7 @@ from licensing.models import Subscription
 from licensing.subscriptions.notices import renewal_link
 from portal.kit.changes import lock
 from portal.kit.jobs import isolated
+from portal.kit.quantities import plain
 
 THRESHOLDS = (100, 80)
 BATCH = 500
@@ -42,7 +44,8 @@ def _threshold_passed(total: PeriodUsage, subscription: Subscription, now: datet
     if not limit or total.period_start != subscription.period(now).start:
         return None
     reached = (percent for percent in THRESHOLDS if total.quantity * 100 >= limit * percent)
-    return next((percent for percent in reached if percent > total.warned_at_percent), None)
+    mailed = 0 if limit > Decimal(total.warned_of_limit) else total.warned_at_percent
+    return next((percent for percent in reached if percent > mailed), None)
 
 
 @transaction.atomic
@@ -50,10 +53,9 @@ def _warn(total: PeriodUsage, subscription: Subscription, now: datetime) -> None
     lock(total)
     if (percent := _threshold_passed(total, subscription, now)) is None:
         return
-    total.warned_at_percent = percent
-    total.save(update_fields=["warned_at_percent"])
-    limit, is_trial = subscription.quota(now)[total.meter], subscription.dates.is_trial(now)
-    period_end = subscription.period(now).end
+    limit, resets_at = subscription.quota(now)[total.meter], subscription.quota_resets_at(now)
+    total.warned_at_percent, total.warned_of_limit = percent, plain(limit)
+    total.save(update_fields=["warned_at_percent", "warned_of_limit"])
     queue_mail(
         subscription.seller,
         subscription.account.email,
@@ -63,9 +65,9 @@ def _warn(total: PeriodUsage, subscription: Subscription, now: datetime) -> None
         percent=percent,
         limit=limit,
         what="quota" if limit == subscription.plan_quota(now).get(total.meter) else "own cap",
-        resets_at=None if is_trial else period_end,
+        resets_at=resets_at,
         button=("See your usage", renewal_link(subscription)),
         topic=f"quota {total.id}",
-        stale_at=None if is_trial else period_end,
+        stale_at=resets_at,
         now=now,
     )

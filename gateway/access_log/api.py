@@ -8,6 +8,7 @@ from rest_framework.response import Response
 from accounts.api import Resource
 from gateway.access_log import search
 from gateway.models import AccessEntry
+from portal.kit import list_filters
 from portal.kit.api_defaults import Cursor
 
 
@@ -40,8 +41,8 @@ class AccessFilter(django_filters.FilterSet):
     operation = django_filters.CharFilter()
     verdict = django_filters.CharFilter()
     status = django_filters.NumberFilter(min_value=100, max_value=599)
-    since = django_filters.IsoDateTimeFilter("at", "gte")
-    until = django_filters.IsoDateTimeFilter("at", "lt")
+    since = list_filters.MomentFilter("at", "gte")
+    until = list_filters.MomentFilter("at", "lt")
 
 
 class NewestFirst(Cursor):

@@ -101,6 +101,7 @@ def _link(subscription: Subscription, now: datetime) -> Link:
         is_suspended=subscription.account.is_suspended,
         dates=subscription.dates,
         period=subscription.period(now),
+        stint_start=subscription.stint_start(now),
         services=frozenset(plan.services),
         rate=plan.rate_limit,
         quota={meter: to_millionths(limit) for meter, limit in quota.items()},

@@ -21,6 +21,7 @@ class Link:
     is_suspended: bool
     dates: Dates
     period: Span
+    stint_start: datetime
     services: frozenset[str]
     rate: Rate | None
     # Millionths by meter.

@@ -63,7 +63,7 @@ class Book:
         levels, used, refusing = state
         headers = charge.headers(levels, used, now)
         if refusing:
-            refusal = charge.refusal(levels, refusing, now)
+            refusal = charge.refusal(levels, used, refusing, now)
             refusal.headers = headers
             raise refusal
         return headers

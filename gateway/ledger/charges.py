@@ -13,14 +13,14 @@ from billing.usage.journal import Entry, Payer, counter_key, epoch_key, journal_
 from gateway.grants.grant import Grant, Link
 from gateway.ledger import scripts
 from gateway.routes import Route
+from licensing.models import LOGINS_METER
 from licensing.rates import Rate
-from portal.kit.quantities import MILLION
+from portal.kit.quantities import MILLION, from_millionths, grouped
 from portal.kit.redis_handle import shard_key
 from portal.kit.refusals import Refusal
 
-LOGINS = "logins"
 # A login is priced and limited like a call, and has a rate of its own because each one is a row in SQL.
-LOGIN = Route("login", "", is_open=False, rate=Rate(600, "minute"), rate_name="login", units={LOGINS: MILLION})
+LOGIN = Route("login", "", is_open=False, rate=Rate(600, "minute"), rate_name="login", units={LOGINS_METER: MILLION})
 RENEWAL = replace(LOGIN, name="renewal", units={})
 
 
@@ -67,12 +67,12 @@ class Charge:
                 remaining.append(f'"{quota.name}";r={left};t={_seconds_left(quota.link, now)}')
         return {"RateLimit": ", ".join(remaining), "RateLimit-Policy": self.policy} if remaining else {}
 
-    def refusal(self, levels: Sequence[str], refusing: Sequence[int], now: datetime) -> Refusal:
+    def refusal(self, levels: Sequence[str], used: Sequence[str], refusing: Sequence[int], now: datetime) -> Refusal:
         """Of the limits that refuse, the one that frees last speaks: trying again any sooner would be in vain."""
         refusals = [
             self._too_fast(self.rates[number - 1], float(levels[number - 1]))
             if number <= len(self.rates)
-            else self._used_up(self.quotas[number - 1 - len(self.rates)], now)
+            else self._used_up(self.quotas[number - 1 - len(self.rates)], int(used[number - 1 - len(self.rates)]), now)
             for number in refusing
         ]
         return max(refusals, key=lambda refusal: refusal.retry_after or 0)
@@ -84,17 +84,20 @@ class Charge:
         return Refusal("rate_limited", detail, retry_after=max(wait, 1))
 
     @staticmethod
-    def _used_up(quota: QuotaLimit, now: datetime) -> Refusal:
+    def _used_up(quota: QuotaLimit, used: int, now: datetime) -> Refusal:
         if quota.depth:
             detail = "No more calls can be served at present. Try again later, or contact your provider."
+        elif used < quota.limit:
+            needs, left = (grouped(from_millionths(amount)) for amount in (quota.needs, quota.limit - used))
+            detail = f"This operation counts as {needs} {quota.meter}, and only {left} are left."
         elif quota.meter in quota.link.capped_meters:
             detail = (
                 f"Your own cap on {quota.meter} is reached. Raise it on your dashboard, or wait for the next period."
             )
         elif quota.link.dates.is_trial(now):
-            detail = f"The trial's quota of {quota.meter} is used up. Subscribe to go on."
+            detail = f"The trial's quota of {quota.meter} is used up. See your dashboard for how to go on."
         else:
-            detail = f"This period's quota of {quota.meter} is used up. Wait for the next period, or change plan."
+            detail = f"This period's quota of {quota.meter} is used up. Change your plan on your dashboard."
         return Refusal("quota_exceeded", detail, retry_after=max(_seconds_left(quota.link, now), 1))
 
 
@@ -103,7 +106,9 @@ def _seconds_to_leak(rate: Rate, calls: float) -> int:
 
 
 def _seconds_left(link: Link, now: datetime) -> int:
-    return max(math.ceil((link.period.end - now).total_seconds()), 0)
+    """In a grace, the last period runs on until calls stop."""
+    end = link.period.end if now < link.period.end else link.dates.cut_off_at or now
+    return max(math.ceil((end - now).total_seconds()), 0)
 
 
 def charge_for(grant: Grant, route: Route, now: datetime) -> Charge:
@@ -127,10 +132,17 @@ def _licensed_charge(grant: Grant, route: Route, hour: datetime) -> Charge:
         QuotaLimit("" if depth else _quota_name(meter), depth, link, meter, limit, _needs(route, meter))
         for depth, link in enumerate(chain)
         for meter, limit in link.quota.items()
-        if (meter == LOGINS) == (not route.service) or meter in route.units
+        if (meter == LOGINS_METER) == (not route.service) or meter in route.units
     ]
     payers = [
-        Payer(link.seller_id, link.subscription_id, "" if depth else key_id, link.period.start)
+        Payer(
+            link.seller_id,
+            link.account_id,
+            link.subscription_id,
+            "" if depth else key_id,
+            link.period.start,
+            link.stint_start,
+        )
         for depth, link in enumerate(chain)
     ]
     return _charge(grant, chain, rates, quotas, Entry(hour, route.name, payers, route.units))
@@ -149,7 +161,9 @@ def open_charge(public: Grant, route: Route, address: str, seller_id: str, now: 
     assert route.rate is not None
     hour = start_of_hour(now)
     rate = RateLimit("rate", route.rate, shard_key(public.shard, "rate", address, route.rate_name))
-    return _charge(public, (), [rate], [], Entry(hour, route.name, [Payer(seller_id, "", "", hour)], route.units))
+    return _charge(
+        public, (), [rate], [], Entry(hour, route.name, [Payer(seller_id, "", "", "", hour, hour)], route.units)
+    )
 
 
 def _charge(

@@ -125,6 +125,8 @@ class Exchange:
 
     async def _give_back(self) -> None:
         units, self._units = self._units, {}
+        # It told what was left with this call deducted.
+        self._verdict.headers.pop("RateLimit", None)
         await self._book.give_back(self._charge, units)
 
     async def _refuse(self, refusal: Refusal) -> None:

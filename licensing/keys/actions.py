@@ -10,10 +10,10 @@ from accounts.viewers import Actor
 from licensing.models import Installation, Key, LicenseKey, Subscription
 from portal.kit import grant_versions
 from portal.kit.addresses import parse_network
-from portal.kit.api import suggestion
 from portal.kit.changes import assign, lock
 from portal.kit.refusals import Invalid, Refusal
 from portal.kit.secrets import hash_secret, new_secret, seal
+from portal.kit.spelling import suggestion
 
 KEY_PREFIX, LICENSE_KEY_PREFIX = "thk", "thl"
 MAX_NETWORKS = 100

@@ -12,6 +12,7 @@ from accounts.api import IDEMPOTENCY_KEY, Readable
 from accounts.models import NAME_LENGTH
 from licensing.keys import actions
 from licensing.models import Key, Subscription
+from portal.kit import list_filters
 from portal.kit.api import Input, Moment, Reference
 
 
@@ -58,7 +59,7 @@ class Rotation(Input):
 class KeyFilter(django_filters.FilterSet):
     subscription = django_filters.CharFilter("subscription_id")
     account = django_filters.CharFilter("subscription__account_id")
-    revoked = django_filters.BooleanFilter("revoked_at", "isnull", exclude=True)
+    revoked = list_filters.TruthFilter("revoked_at", "isnull", exclude=True)
 
 
 class Keys(Readable[Key]):

@@ -1,10 +1,11 @@
-from datetime import timedelta
+from datetime import datetime, timedelta
 from functools import partial
 from typing import Any
 
 from django import forms
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, render
+from django.utils import timezone
 
 from accounts.access import signed_in
 from accounts.models import NAME_LENGTH
@@ -25,6 +26,12 @@ class KeyForm(Form):
         label="Allowed networks", required=False, help_text="Such as 203.0.113.0/24. Leave it empty to allow any."
     )
     expires_at = MomentField(label="Expires (UTC)", required=False)
+
+    def clean_expires_at(self) -> datetime | None:
+        expires_at: datetime | None = self.cleaned_data["expires_at"]
+        if expires_at and expires_at <= timezone.now() and "expires_at" in self.changed_data:
+            raise forms.ValidationError("Give a time in the future. To stop a key now, revoke it.")
+        return expires_at
 
     def __init__(self, roles: list[str], *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -68,6 +75,7 @@ def new_key(request: Visit, subscription_id: str) -> HttpResponse:
         request,
         _key_form(request, subscription),
         act=lambda data: _show_secret(request, *actions.create_key(subscription, **data, by=by, now=now)),
+        once=True,
         title="New key",
         submit="Create key",
         back=page_for(subscription),
@@ -99,6 +107,7 @@ def rotate_key(request: Visit, key_id: str) -> HttpResponse:
         request,
         RotateForm,
         act=lambda data: _show_secret(request, key, actions.rotate_key(key, **data, by=by, now=now)),
+        once=True,
         title=f"Rotate {key}",
         lead="The key gets a new secret, and keeps its id and settings.",
         submit="Rotate key",

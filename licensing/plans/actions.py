@@ -7,13 +7,13 @@ from django.db.models import ProtectedError
 from accounts.audit import trail
 from accounts.models import DEEPEST_LEVEL, Seller
 from accounts.viewers import Actor
-from licensing.models import Plan
+from licensing.models import ACCOUNTS_METER, Plan
 from licensing.resellers.chain import supply_of
 from licensing.services.actions import hold_catalog
 from portal.kit import grant_versions
-from portal.kit.api import suggestion
 from portal.kit.changes import Change, assign
 from portal.kit.refusals import Invalid, Refusal
+from portal.kit.spelling import suggestion
 
 
 def _check(seller: Seller, plan: Plan, now: datetime) -> None:
@@ -26,6 +26,8 @@ def _check(seller: Seller, plan: Plan, now: datetime) -> None:
             raise Invalid(roles=f"Your wholesale plan has no role '{role}'. {suggestion(role, supply.roles)}")
     if plan.resale and plan.seats is not None:
         raise Invalid(seats="A resale plan cannot have seats. The reseller sets them in its own plans.")
+    if plan.resale and ACCOUNTS_METER in plan.quota | plan.trial_quota:
+        raise Invalid(quota="A reseller's active customers can be priced, but not limited.")
     if plan.resale and seller.level == DEEPEST_LEVEL:
         raise Invalid(resale=f"Resale goes {DEEPEST_LEVEL} levels deep at most, and you are at the last.")
     if not plan.resale and plan.subscriptions.filter(account__reseller__isnull=False, plan__resale=True).exists():

@@ -6,10 +6,9 @@ from accounts.audit import trail
 from accounts.models import DEEPEST_LEVEL, Account, Seller, User
 from accounts.roles import Role
 from accounts.sellers.hosts import LABEL
-from accounts.teams.actions import invite
+from accounts.teams.actions import invite, invite_first_owner
 from accounts.tenancy import seller_scope
 from accounts.viewers import Actor
-from licensing.standing import ENDED
 from portal.kit import grant_versions
 from portal.kit.changes import lock
 from portal.kit.refusals import Invalid, Refusal
@@ -20,7 +19,7 @@ SLUG_TAKEN = "This name is not available. Choose another."
 
 def may_resell(account: Account, now: datetime) -> bool:
     wholesale = account.subscriptions.filter(plan__resale=True).select_related("plan")
-    return any(subscription.dates.standing(now) not in ENDED for subscription in wholesale)
+    return any(not subscription.dates.is_over(now) for subscription in wholesale)
 
 
 @transaction.atomic
@@ -69,3 +68,10 @@ def invite_founder(reseller: Seller, *, by: Actor, now: datetime) -> None:
         raise Refusal("conflict", "This reseller has staff, and only its owners invite more.")
     with seller_scope(reseller.id):
         invite(reseller, None, email=reseller.founder_email, role=Role.OWNER, by=Actor("parent", by.name), now=now)
+
+
+def invite_founder_to_parent(reseller: Seller, *, now: datetime) -> None:
+    """A reseller pays as its parent's customer, and that takes a sign-in there."""
+    with seller_scope(reseller.parent_id):
+        account = Account.objects.get(reseller=reseller)
+        invite_first_owner(account, email=reseller.founder_email, by=Actor("reseller", account.name), now=now)

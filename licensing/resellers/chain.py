@@ -6,7 +6,7 @@ from datetime import datetime
 from accounts.models import Seller
 from accounts.tenancy import across_sellers
 from licensing.models import Service, Subscription
-from licensing.standing import CALLABLE, ENDED
+from licensing.standing import CALLABLE
 
 
 def lineage(seller: Seller) -> list[Seller]:
@@ -19,7 +19,7 @@ def wholesale_subscription(reseller: Seller, now: datetime) -> Subscription | No
     with across_sellers("a reseller's own wholesale subscription is a row of its parent"):
         held = Subscription.objects.filter(account_id=reseller.account_id, plan__resale=True)
         newest_first = list(held.select_related("plan", "account").order_by("-created_at"))
-    return min(newest_first, key=lambda subscription: subscription.dates.standing(now) in ENDED, default=None)
+    return min(newest_first, key=lambda subscription: subscription.dates.is_over(now), default=None)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from django.shortcuts import get_object_or_404, render
 from django.urls import reverse
 from django.utils.text import slugify
 
-from accounts.access import staff
+from accounts.access import reseller_staff, staff
 from accounts.models import Account, Seller
 from accounts.roles import Ability
 from accounts.sellers import support
@@ -73,4 +73,18 @@ def open_support(request: Visit, seller_id: str) -> HttpResponse:
         lead="You will see its portal, read-only. Every page that you open appears in its audit trail.",
         submit="Open support view",
         back=reverse("customer", args=[reseller.account_id]),
+    )
+
+
+@reseller_staff(Ability.OWN)
+def ask_for_sign_in(request: Visit) -> HttpResponse:
+    reseller = request.seller
+    return form_page(
+        request,
+        act=lambda _: actions.invite_founder_to_parent(reseller, now=request.now),
+        done="The invitation is on its way.",
+        title=f"Get a sign-in at {reseller.parent}",
+        lead=f"There you pay your wholesale invoices and save a card. The invitation goes to {reseller.founder_email}.",
+        submit="Send invitation",
+        back=reverse("dashboard"),
     )

@@ -1,4 +1,5 @@
 from collections.abc import Mapping
+from copy import copy
 from datetime import datetime
 from decimal import Decimal
 from typing import Any
@@ -9,7 +10,8 @@ from accounts.audit import trail
 from accounts.models import Account
 from accounts.viewers import Actor
 from licensing.models import Plan, Subscription
-from licensing.standing import ENDED, earliest
+from licensing.periods import period_at
+from licensing.standing import earliest
 from licensing.subscriptions.notices import rearm
 from portal.kit import grant_versions
 from portal.kit.changes import lock
@@ -25,11 +27,11 @@ def has_had_trial(account: Account) -> bool:
 
 def _check_not_held_twice(subscription: Subscription, now: datetime) -> None:
     """The caller holds the account's lock."""
-    if subscription.dates.standing(now) in ENDED:
+    if subscription.dates.is_over(now):
         return
     plan = subscription.plan
     for other in subscription.account.subscriptions.exclude(pk=subscription.pk).select_related("plan"):
-        if other.dates.standing(now) in ENDED:
+        if other.dates.is_over(now):
             continue
         if other.plan_id == plan.id:
             raise Refusal("conflict", f"This account is already on {plan}.")
@@ -37,7 +39,7 @@ def _check_not_held_twice(subscription: Subscription, now: datetime) -> None:
             raise Refusal("conflict", f"An account has one resale plan at a time, and this one is on {other.plan}.")
 
 
-def _hold(subscription: Subscription) -> None:
+def hold(subscription: Subscription) -> None:
     """Always the account first, so that two changes cannot wait for each other."""
     lock(subscription.account)
     lock(subscription)
@@ -60,6 +62,7 @@ def subscribe(
     ends_at: datetime | None = None,
     trial: bool | None = None,
     trial_ends_at: datetime | None = None,
+    awaits_payment: bool = False,
     by: Actor,
     now: datetime,
 ) -> Subscription:
@@ -85,44 +88,47 @@ def subscribe(
         anchor=None if trial_ends_at else starts_at,
         trial_ends_at=trial_ends_at,
         ends_at=ends_at,
+        awaits_payment=awaits_payment,
         created_at=now,
     )
     _save(subscription, "trial_started" if trial_ends_at else "started", by=by, now=now)
     return subscription
 
 
-@transaction.atomic
-def take_plan(account: Account, plan: Plan, *, by: Actor, now: datetime) -> Subscription:
-    """A customer subscribes by itself."""
-    lock(account)
+def check_open_to(account: Account, plan: Plan, now: datetime) -> None:
+    """Whether a customer may take this plan by itself."""
     if not plan.public:
         raise Refusal("not_found")
     if account.is_suspended:
         raise Refusal("account_suspended")
     if not account.is_approved:
         raise Refusal("permission_denied", "Your account awaits approval. We will mail you when you can take a plan.")
-    if plan.trial and has_had_trial(account):
-        raise Refusal("conflict", f"You have had your trial. Contact {account.seller} to go on with {plan}.")
     if account.subscriptions.filter(plan=plan, ends_at__lte=now).exists():
         raise Refusal("conflict", f"Your time on {plan} has run out. Contact {account.seller} to renew it.")
-    return subscribe(account, plan, by=by, now=now)
+
+
+def check_may_change_to(subscription: Subscription, plan: Plan, now: datetime) -> None:
+    if subscription.plan.resale and not plan.resale and hasattr(subscription.account, "reseller"):
+        raise Invalid(plan="This account is a reseller, so it needs a resale plan.")
+    changed = copy(subscription)
+    changed.plan = plan
+    _check_not_held_twice(changed, now)
 
 
 @transaction.atomic
 def change_plan(subscription: Subscription, plan: Plan, *, by: Actor, now: datetime) -> None:
     """At once. The period goes on, and so does what was used in it."""
-    _hold(subscription)
+    hold(subscription)
     if (earlier := subscription.plan) == plan:
         return
-    if earlier.resale and not plan.resale and hasattr(subscription.account, "reseller"):
-        raise Invalid(plan="This account is a reseller, so it needs a resale plan.")
+    check_may_change_to(subscription, plan, now)
     subscription.plan = plan
     _save(subscription, "plan_changed", by=by, now=now, before=earlier)
 
 
 @transaction.atomic
 def set_end(subscription: Subscription, ends_at: datetime | None, *, by: Actor, now: datetime) -> None:
-    _hold(subscription)
+    hold(subscription)
     if subscription.ends_at != ends_at:
         subscription.ends_at = ends_at
         _save(subscription, "end_changed", by=by, now=now, ends_at=ends_at)
@@ -136,7 +142,7 @@ def _check_in_trial(subscription: Subscription, field: str, now: datetime) -> da
 
 @transaction.atomic
 def set_trial_end(subscription: Subscription, trial_ends_at: datetime, *, by: Actor, now: datetime) -> None:
-    _hold(subscription)
+    hold(subscription)
     if subscription.trial_ends_at == trial_ends_at:
         return
     _check_in_trial(subscription, "trial_ends_at", now)
@@ -151,7 +157,7 @@ def set_trial_end(subscription: Subscription, trial_ends_at: datetime, *, by: Ac
 @transaction.atomic
 def set_converts(subscription: Subscription, converts: bool, *, by: Actor, now: datetime) -> None:
     """Whether a trial goes on as a regular subscription. One that is already over goes on from now."""
-    _hold(subscription)
+    hold(subscription)
     if converts == (subscription.anchor is not None):
         return
     trial_ends_at = _check_in_trial(subscription, "converts", now)
@@ -160,17 +166,17 @@ def set_converts(subscription: Subscription, converts: bool, *, by: Actor, now: 
 
 
 def cancellation_date(subscription: Subscription, now: datetime) -> datetime:
-    end = earliest(subscription.period(now).end, subscription.dates.expires_at)
-    return end if end and subscription.starts_at <= now < end else now
+    end = earliest(subscription.period(now).end, subscription.dates.term_ends_at)
+    return end if end and subscription.starts_at <= now < end and not subscription.awaits_payment else now
 
 
 @transaction.atomic
 def set_cancelled(subscription: Subscription, cancelled: bool, *, by: Actor, now: datetime) -> None:
     """A cancellation runs to the period's end, and can be taken back until then."""
-    _hold(subscription)
+    hold(subscription)
     if cancelled == (subscription.cancels_at is not None):
         return
-    if subscription.dates.standing(now) in ENDED:
+    if subscription.dates.is_over(now):
         raise Refusal("conflict", "This subscription has ended. Start a new one.")
     subscription.cancels_at = cancellation_date(subscription, now) if cancelled else None
     _save(subscription, "cancelled" if cancelled else "resumed", by=by, now=now)
@@ -179,7 +185,7 @@ def set_cancelled(subscription: Subscription, cancelled: bool, *, by: Actor, now
 @transaction.atomic
 def set_caps(subscription: Subscription, caps: Mapping[str, Decimal], *, by: Actor, now: datetime) -> None:
     """The customer's own limits by meter, in place of all earlier ones."""
-    _hold(subscription)
+    hold(subscription)
     quota = subscription.plan_quota(now)
     if len(caps) > MAX_CAPS or not all(METER_NAME.fullmatch(meter) for meter in caps):
         raise Invalid(caps=f"Name up to {MAX_CAPS} meters, in lower-case letters, digits and underscores.")
@@ -188,3 +194,38 @@ def set_caps(subscription: Subscription, caps: Mapping[str, Decimal], *, by: Act
             raise Invalid({f"caps.{meter}": [f"A cap can only be lower than the quota of {grouped(quota[meter])}."]})
     subscription.caps = {meter: plain(cap) for meter, cap in caps.items()}
     _save(subscription, "caps_changed", by=by, now=now, caps=[f"{m}={c}" for m, c in subscription.caps.items()])
+
+
+@transaction.atomic
+def start(subscription: Subscription, *, by: Actor, now: datetime) -> None:
+    """Ends the wait for a first payment. The first period begins now, so the wait costs the customer nothing."""
+    hold(subscription)
+    if subscription.awaits_payment and not subscription.dates.is_over(now):
+        subscription.awaits_payment = False
+        subscription.starts_at = subscription.anchor = now
+        _save(subscription, "activated", by=by, now=now)
+
+
+def set_payment_due(subscription: Subscription, due_at: datetime | None, *, now: datetime) -> None:
+    """For billing, which holds the account's lock and has read the subscription under it."""
+    if subscription.payment_due_at != due_at:
+        subscription.payment_due_at = due_at
+        rearm(subscription, now)
+        subscription.save(update_fields=["payment_due_at", "notice_due_at", "last_notice"])
+        grant_versions.bump_on_commit(subscription.account_id)
+
+
+def note_price(subscription: Subscription, *, months: int, logins_are_priced: bool, since: datetime) -> None:
+    """For billing, under the same lock. A running period keeps its start, and ends as one of the new length would."""
+    is_running = subscription.anchor and subscription.anchor < since and not subscription.awaits_payment
+    if is_running and subscription.price_since and months != subscription.period_months:
+        period = subscription.regular_period(since)
+        subscription.turning_period_start = period.start
+        subscription.turning_period_end = period_at(period.start, since, months).end
+    ends_with_period = subscription.cancels_at and subscription.cancels_at > since
+    subscription.period_months, subscription.logins_are_priced = months, logins_are_priced
+    subscription.price_since = since
+    if ends_with_period:
+        subscription.cancels_at = cancellation_date(subscription, since)
+    subscription.save()
+    grant_versions.bump_on_commit(subscription.account_id)

@@ -6,9 +6,9 @@ from django.db import transaction
 from django.urls import reverse
 
 from accounts.mail.outbox import queue_mail, withdraw_mail
-from accounts.tenancy import across_sellers, seller_scope
+from accounts.tenancy import due_everywhere, seller_scope
 from licensing.models import Subscription
-from licensing.standing import Dates, Standing
+from licensing.standing import CALLABLE, Dates, Standing
 from portal.kit.changes import lock
 from portal.kit.jobs import isolated
 
@@ -17,8 +17,18 @@ STAGES = (Standing.EXPIRING, Standing.GRACE, Standing.EXPIRED)
 
 def _notice(dates: Dates, now: datetime) -> str:
     """Names the mail that fits this moment. The date is part of the name, which is how an extension re-arms it."""
+    stage = _stage(dates, now)
+    return f"{stage} {dates.expires_at.timestamp()}" if dates.expires_at and stage else ""
+
+
+def _stage(dates: Dates, now: datetime) -> str:
     standing = dates.standing(now)
-    return f"{standing} {dates.expires_at.timestamp()}" if dates.expires_at and standing in STAGES else ""
+    if not dates.expires_unpaid:
+        return standing if standing in STAGES else ""
+    if standing in (Standing.GRACE, Standing.EXPIRED):
+        return f"unpaid_{standing}"
+    is_near = dates.payment_due_at and now >= dates.payment_due_at - dates.remind
+    return "payment_due" if is_near and standing in CALLABLE else ""
 
 
 def _topic(subscription: Subscription) -> str:
@@ -34,9 +44,7 @@ def rearm(subscription: Subscription, now: datetime) -> None:
 
 
 def queue_due_notices(now: datetime) -> None:
-    with across_sellers("find the subscriptions that are due a notice"):
-        due = list(Subscription.objects.filter(notice_due_at__lte=now).values_list("id", "seller_id"))
-    for subscription_id, seller_id in due:
+    for subscription_id, seller_id in due_everywhere(Subscription.objects.filter(notice_due_at__lte=now)):
         with isolated(subscription_id), seller_scope(seller_id), transaction.atomic():
             _queue_notice(Subscription.objects.get(pk=subscription_id), now)
 
@@ -55,12 +63,12 @@ def _queue_notice(subscription: Subscription, now: datetime) -> None:
         queue_mail(
             seller,
             subscription.account.email,
-            f"licensing/mail/{dates.standing(now)}.txt",
+            f"licensing/mail/{_stage(dates, now)}.txt",
             subscription=subscription,
             dates=dates,
             what="trial of" if dates.is_trial(now) else "subscription to",
             is_reseller=subscription.plan.resale,
-            button=("Renew", renewal_link(subscription)),
+            button=("Pay" if dates.expires_unpaid else "Renew", renewal_link(subscription)),
             topic=_topic(subscription),
             stale_at=next_stage_at,
             now=now,
@@ -69,5 +77,9 @@ def _queue_notice(subscription: Subscription, now: datetime) -> None:
     subscription.save(update_fields=["last_notice", "notice_due_at"])
 
 
-def renewal_link(subscription: Subscription) -> str:
-    return subscription.seller.url + reverse("subscription", args=[subscription.id])
+def renewal_link(subscription: Subscription, page: str = "") -> str:
+    """A reseller may have a sign-in at its own storefront alone, whose overview shows its wholesale plan."""
+    account = subscription.account
+    if subscription.plan.resale and hasattr(account, "reseller") and not account.members.exists():
+        return account.reseller.url + reverse("dashboard")
+    return subscription.seller.url + (page or reverse("subscription", args=[subscription.id]))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import datetime
 from decimal import Decimal
 from typing import Any
@@ -11,6 +12,7 @@ from django.db import transaction
 
 from accounts.models import Seller
 from accounts.viewers import Actor
+from billing.prices.actions import set_price
 from licensing.models import Plan
 from licensing.plans.actions import put_plan
 from licensing.services.actions import describe_service, put_service, whole_services
@@ -43,8 +45,12 @@ def _named(slug: str, wanted: dict[str, Any]) -> dict[str, Any]:
 
 
 def _put_plan(seller: Seller, slug: str, wanted: dict[str, Any], node: Node, *, by: Actor, now: datetime) -> Change:
+    terms = _named(slug, wanted)
+    price = terms.pop("price")
     with _located_in(node):
-        return put_plan(seller, slug, _named(slug, wanted), by=by, now=now)
+        change = put_plan(seller, slug, terms, by=by, now=now)
+        is_repriced = set_price(Plan.objects.get(slug=slug), price, by=by)
+    return replace(change, fields=[*change.fields, "price"]) if is_repriced and change.fields is not None else change
 
 
 def apply_plan(seller: Seller, slug: str, node: Node, *, is_new: bool = False, by: Actor, now: datetime) -> Plan:
@@ -73,7 +79,8 @@ def apply_catalog(seller: Seller, root: Node, *, dry_run: bool = False, by: Acto
 
 
 def describe_plan(plan: Plan) -> dict[str, Any]:
-    return {field: getattr(plan, field) for field in fields.PLAN.fields}
+    price = next((price.written for price in plan.prices.all() if price.is_current), None)
+    return {field: price if field == "price" else getattr(plan, field) for field in fields.PLAN.fields}
 
 
 class _Dumper(yaml.SafeDumper):
@@ -98,6 +105,6 @@ def export_catalog(seller: Seller) -> str:
         services = {s.slug: describe_service(s) for s in whole_services()} if seller.is_operator else {}
     except Undecryptable:
         raise Refusal("conflict", "Upstream headers were stored under another SECRET_KEY. Apply them again.") from None
-    plans = {plan.slug: describe_plan(plan) for plan in Plan.objects.order_by("created_at")}
+    plans = {plan.slug: describe_plan(plan) for plan in Plan.objects.prefetch_related("prices").order_by("created_at")}
     written = fields.CATALOG.write({"services": services, "plans": plans})
     return yaml.dump(written or {"plans": {}}, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=120)

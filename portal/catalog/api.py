@@ -76,6 +76,7 @@ class PlanFields(serializers.Serializer[Any]):
     grace = serializers.CharField(required=False)
     seats = serializers.IntegerField(required=False, allow_null=True)
     license_ttl = serializers.CharField(required=False)
+    price = serializers.DictField(required=False, allow_null=True, help_text="For new subscribers.")
 
 
 class PlanSerializer(PlanFields):
@@ -94,7 +95,7 @@ class PlanSerializer(PlanFields):
 class Plans(Readable[Plan]):
     """This seller's plans, by slug."""
 
-    queryset = Plan.objects.all()
+    queryset = Plan.objects.prefetch_related("prices")
     serializer_class = PlanSerializer
     lookup_field = "slug"
 

@@ -10,13 +10,12 @@ from licensing.models import SLUG_LENGTH, Access
 from licensing.services.patterns import Pattern
 from portal.catalog import values
 from portal.catalog.document import Node
+from portal.catalog.prices import PRICE
 from portal.catalog.shapes import REQUIRED, ListOf, Named, Record, Scalar
-from portal.kit.quantities import METER_NAME
 
 SLUG = re.compile(rf"[A-Za-z0-9][A-Za-z0-9_-]{{0,{SLUG_LENGTH - 1}}}")
 DOTTED_SLUG = re.compile(rf"[A-Za-z0-9][A-Za-z0-9_.-]{{0,{SLUG_LENGTH - 1}}}")
 SLUG_ADVICE = f"Use up to {SLUG_LENGTH} letters, digits, hyphens and underscores for this name."
-METER_ADVICE = "A meter's name has lower-case letters, digits and underscores, and begins with a letter."
 HEADER_NAME = re.compile(r"[!#$%&'*+.^_`|~0-9A-Za-z-]{1,100}")
 SECOND, YEAR = timedelta(seconds=1), timedelta(days=366)
 
@@ -24,7 +23,7 @@ NAME = (values.text(NAME_LENGTH), "")
 DESCRIPTION = (values.text(2000), "")
 ACCESS = values.one_of(Access.values)
 SLUGS = ListOf(values.matching(SLUG, SLUG_ADVICE))
-BY_METER = Named(values.QUANTITY, METER_NAME, METER_ADVICE, most=50)
+BY_METER = values.by_meter(values.QUANTITY)
 
 
 class HeaderValue:
@@ -110,8 +109,8 @@ PLAN = Record(
         "grace": (values.duration(timedelta(0), YEAR), timedelta(hours=48)),
         "seats": (values.whole_number(1, 1_000_000), None),
         "license_ttl": (values.duration(SECOND, YEAR), timedelta(hours=1)),
-    },
-    unsupported=frozenset({"price"}),
+        "price": (PRICE, None),
+    }
 )
 
 CATALOG = Record(

@@ -1,14 +1,18 @@
 """Forms that speak the catalog's language, so that the catalog's own rules check them."""
 
 import re
+from decimal import Decimal
 from typing import Any
 
 from django import forms
 
+from billing.prices.terms import MONTHS
 from licensing.models import Service
 from licensing.resellers.chain import Supply
 from portal.kit.filters import words
 from portal.kit.forms import Form, WordsField
+
+CALL_PRICE = {"per_call": "unit", "free_calls": "free"}
 
 
 class MetersField(forms.CharField):
@@ -37,6 +41,12 @@ class PlanForm(Form):
     slug = forms.CharField(label="Short name", help_text="Names the plan in the API. It cannot be changed later.")
     description = forms.CharField(required=False, widget=forms.Textarea({"rows": 2}))
     services = forms.MultipleChoiceField(required=False, widget=forms.CheckboxSelectMultiple)
+    currency = _optional("Such as USD. Leave it empty for a plan that is never invoiced.")
+    fee = _optional("Charged at the start of each period.")
+    every = forms.ChoiceField(label="Period", required=False, choices=[(name, words(name)) for name in MONTHS])
+    per_call = _optional("For tiers, packages and other meters, edit the catalog as YAML.", "Price per call")
+    free_calls = _optional("Calls in each period before that price applies.", "Calls included")
+    minimum = _optional("The least that a period costs, fee and usage together.")
     roles: forms.Field = WordsField(required=False, help_text="The roles that this plan's keys may hold.")
     rate = _optional("Such as 5/second or 1000/hour. Leave it empty for no limit.")
     quota = MetersField(required=False, help_text="For each period, such as calls: 1000, tokens: 50000.")
@@ -56,6 +66,7 @@ class PlanForm(Form):
         services.choices = Service.objects.filter(slug__in=supply.services).order_by("name").values_list("slug", "name")
         if self.initial:
             del self.fields["slug"]
+        self._spread_price(self.initial.get("price", {}))
         if supply.roles:
             choices = [(role, words(role)) for role in sorted(supply.roles)]
             self.fields["roles"] = forms.MultipleChoiceField(
@@ -63,6 +74,35 @@ class PlanForm(Form):
             )
         elif supply.roles is not None:
             del self.fields["roles"]
+
+    def _spread_price(self, price: dict[str, Any]) -> None:
+        self._usage = price.get("usage", {})
+        self.initial.update(
+            {name: f"{value:f}" if isinstance(value, Decimal) else value for name, value in price.items()}
+        )
+        calls = self._usage.get("calls", {"model": "per_unit"})
+        if calls["model"] == "per_unit":
+            self.initial.update({field: f"{calls[name]:f}" for field, name in CALL_PRICE.items() if name in calls})
+        else:
+            del self.fields["per_call"], self.fields["free_calls"]
+
+    def clean(self) -> dict[str, Any]:
+        """Gathers the price. Usage prices that this form cannot show stay as they are."""
+        data, usage = self.cleaned_data, dict(self._usage)
+        if "per_call" in self.fields:
+            usage.pop("calls", None)
+            if calls := {name: value for field, name in CALL_PRICE.items() if (value := data.pop(field, None))}:
+                usage["calls"] = {"model": "per_unit", **calls}
+        price = {name: data.pop(name, None) or None for name in ("currency", "fee", "minimum", "every")}
+        is_priced = price["currency"] or price["fee"] or price["minimum"] or usage
+        return data | {"price": price | {"usage": usage} if is_priced else None}
+
+    @staticmethod
+    def field_for(path: str) -> str:
+        """The form's field for a mistake at a catalog path."""
+        if path.startswith("price.usage.calls"):
+            return "free_calls" if path.endswith(".free") else "per_call"
+        return path.removeprefix("price.").partition(".")[0]
 
 
 class CatalogForm(Form):

@@ -9,6 +9,8 @@ from django.urls import reverse
 from accounts.access import operator_staff, staff
 from accounts.roles import Ability
 from accounts.viewers import Visit
+from billing.prices.actions import current_terms, on_earlier_prices
+from billing.prices.wording import in_words
 from licensing.models import Plan, Service
 from licensing.plans import actions as plans
 from licensing.resellers.chain import supply_of
@@ -41,11 +43,19 @@ def catalog(request: Visit) -> HttpResponse:
     supply = supply_of(request.seller, request.now)
     on_offer = list(services.whole_services().filter(slug__in=supply.services))
     names = {service.slug: service.name for service in on_offer}
+    offered = list(Plan.objects.order_by("created_at"))
+    prices = current_terms(offered)
     context = {
         "services": on_offer,
         "plans": [
-            (plan, [names[slug] for slug in plan.services if slug in names], set(plan.services) - supply.services)
-            for plan in Plan.objects.order_by("created_at")
+            (
+                plan,
+                in_words(prices.get(plan.id)),
+                [names[slug] for slug in plan.services if slug in names],
+                set(plan.services) - supply.services,
+                on_earlier_prices(plan).count(),
+            )
+            for plan in offered
         ],
     }
     return render(request, "portal/catalog.html", context)
@@ -81,7 +91,7 @@ def _plan_page(request: Visit, plan: Plan | None, **context: Any) -> HttpRespons
         try:
             actions.apply_plan(request.seller, slug, document.from_data(data), is_new=not plan, by=by, now=now)
         except Invalid as invalid:
-            raise Invalid({path.partition(".")[0]: said for path, said in invalid.errors.items()}) from None
+            raise Invalid({PlanForm.field_for(path): said for path, said in invalid.errors.items()}) from None
 
     return form_page(
         request,
@@ -103,7 +113,8 @@ def new_plan(request: Visit) -> HttpResponse:
 @staff(Ability.BILL)
 def edit_plan(request: Visit, slug: str) -> HttpResponse:
     plan = get_object_or_404(Plan, slug=slug)
-    return _plan_page(request, plan, title=f"Edit {plan}", lead="Subscribers get the new terms on their next call.")
+    lead = "Subscribers get the new limits on their next call. They keep their price until you move them."
+    return _plan_page(request, plan, title=f"Edit {plan}", lead=lead)
 
 
 @staff(Ability.BILL)

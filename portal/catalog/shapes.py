@@ -4,11 +4,12 @@ import re
 from collections.abc import Callable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 from typing import Any, Protocol
 
 from portal.catalog.document import Node
 from portal.catalog.mistakes import Collector
-from portal.kit.api import suggestion
+from portal.kit.spelling import suggestion
 
 REQUIRED: Any = object()
 
@@ -70,6 +71,8 @@ class Named:
     name: re.Pattern[str]
     advice: str
     most: int = 1000
+    # A misspelling of one of these would be taken for a new name, and quietly do nothing.
+    built_in: tuple[str, ...] = ()
 
     def read(self, node: Node) -> dict[str, Any]:
         entries = node.entries()
@@ -80,6 +83,8 @@ class Named:
             with collector.attempt():
                 if not self.name.fullmatch(name):
                     raise entry.mistake(self.advice)
+                if name not in self.built_in and (meant := get_close_matches(name, self.built_in, n=1, cutoff=0.85)):
+                    raise entry.mistake(f"This is too close to a built-in name. Did you mean '{meant[0]}'?")
                 values[name] = self.shape.read(entry)
         collector.raise_if_any()
         return values

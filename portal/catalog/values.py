@@ -8,12 +8,13 @@ from urllib.parse import urlsplit
 
 from yarl import URL
 
+from licensing.models import ACCOUNTS_METER, LOGINS_METER
 from licensing.rates import SECONDS
 from licensing.services.patterns import Pattern
-from portal.catalog.shapes import Scalar
+from portal.catalog.shapes import Named, Scalar, Shape
 from portal.kit import durations
-from portal.kit.api import suggestion
-from portal.kit.quantities import LARGEST, plain
+from portal.kit.quantities import LARGEST, METER_NAME, plain
+from portal.kit.spelling import suggestion
 
 BYTES = {"gb": 10**9, "gib": 2**30, "mb": 10**6, "mib": 2**20, "kb": 10**3, "kib": 2**10, "b": 1}
 NUMBER = re.compile(r"\+?(?:[0-9][0-9_]{0,30}(?:\.[0-9]{0,30})?|\.[0-9]{1,30})(?:[eE][-+]?[0-9]{1,2})?")
@@ -45,6 +46,11 @@ def one_of(choices: Sequence[str]) -> Scalar:
         return written.lower()
 
     return Scalar(parse)
+
+
+def by_meter(shape: Shape) -> Named:
+    advice = "A meter's name has lower-case letters, digits and underscores, and begins with a letter."
+    return Named(shape, METER_NAME, advice, most=50, built_in=("calls", LOGINS_METER, ACCOUNTS_METER))
 
 
 def _truth(written: str) -> bool:
@@ -119,7 +125,7 @@ def _address(written: str, example: str) -> URL:
         is_usable = url.scheme in ("http", "https") and url.raw_host and parts.port != 0 and len(written) <= 2000
     except ValueError:
         is_usable = False
-    if not is_usable or re.search(r"[\s{}\\]", written):
+    if not is_usable or re.search(r"[\s{}\\]", written) or "" in (url.raw_host or "").removesuffix(".").split("."):
         raise ValueError(f"Write an http or https address, such as {example}.")
     if "@" in parts.netloc:
         raise ValueError("Leave the user and password out. An upstream's credentials go in upstream_headers.")

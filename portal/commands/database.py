@@ -51,7 +51,7 @@ def as_operator() -> Iterator[Seller]:
             with seller_scope(operator.id):
                 yield operator
         except Refusal as refusal:
-            raise Stop(refusal.detail) from None
+            raise Stop(refusal.detail) from refusal
 
 
 def upgrade() -> None:

@@ -6,6 +6,7 @@ from accounts.access import staff
 from accounts.models import DEEPEST_LEVEL, Account
 from accounts.teams.actions import invitations
 from accounts.viewers import Visit
+from billing.payments.settling import balances
 from licensing.models import Subscription
 from licensing.resellers.actions import has_staff, may_resell
 from licensing.standing import ENDED
@@ -37,6 +38,7 @@ def customer(request: Visit, account_id: str) -> HttpResponse:
     context = {
         "account": account,
         "views": [subscriptions.summary(held, now) for held in NEWEST_FIRST.filter(account=account)],
+        "balances": [(currency, owed, -owed) for currency, owed in balances(account).items() if owed],
         "members": account.members.order_by("name"),
         "is_invited": invitations().filter(account=account, expires_at__gt=now).exists(),
         "may_resell": not reseller and request.seller.level < DEEPEST_LEVEL and may_resell(account, now),

@@ -57,7 +57,7 @@ class Chart:
 
 def calls_by_day(usage: QuerySet[HourlyUsage], now: datetime) -> Chart:
     first = start_of_hour(now).replace(hour=0) - timedelta(days=CHART_DAYS - 1)
-    totals = summed(usage.filter(meter="calls", hour__gte=first), "hour__date")
+    totals = summed(usage.filter(meter="calls", day__gte=first.date()), "day")
     days = [first.date() + timedelta(days=number) for number in range(CHART_DAYS)]
     calls = [max(totals.get((day,), Decimal(0)), Decimal(0)) for day in days]
     peak = max(calls)

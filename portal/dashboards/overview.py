@@ -11,7 +11,9 @@ from django.urls import reverse
 from accounts.access import signed_in
 from accounts.models import Account, Mail, Seller
 from accounts.viewers import Visit
+from billing.invoices.earnings import earnings
 from billing.models import HourlyUsage
+from billing.payments.settling import overdue
 from gateway.access_log.search import bursts
 from licensing.models import Plan, Service, Subscription
 from licensing.resellers.chain import wholesale_subscription
@@ -31,7 +33,7 @@ def dashboard(request: Visit) -> HttpResponse:
 def _for_customer(account: Account, now: datetime) -> dict[str, Any]:
     held = list(account.subscriptions.select_related("plan", "account").order_by("-created_at"))
     # With nothing running, the latest stays in view: it says why calls are refused, and how to renew.
-    shown = [s for s in held if s.dates.standing(now) not in ENDED] or held[:1]
+    shown = [s for s in held if not s.dates.is_over(now)] or held[:1]
     return {
         "account": account,
         "views": [subscriptions.details(subscription, now) for subscription in shown],
@@ -42,6 +44,7 @@ def _for_customer(account: Account, now: datetime) -> dict[str, Any]:
 def _checklist(seller: Seller, has_calls: bool) -> list[tuple[str, str, bool]]:
     steps = [
         ("Make a plan", reverse("new-plan"), Plan.objects.exists()),
+        ("Give customers an address to write to", reverse("edit-brand"), bool(seller.contact_email) or has_calls),
         ("Get your first customer", reverse("customers"), Subscription.objects.exists()),
         ("See the first call counted", reverse("access-log"), has_calls),
     ]
@@ -53,7 +56,10 @@ def _checklist(seller: Seller, has_calls: bool) -> list[tuple[str, str, bool]]:
 def _lapsing(now: datetime) -> list[tuple[Subscription, Standing]]:
     near = (now - LAPSING_WINDOW, now + LAPSING_WINDOW)
     candidates = Subscription.objects.filter(
-        Q(ends_at__range=near) | Q(trial_ends_at__range=near, anchor=None) | Q(cancels_at__range=near)
+        Q(ends_at__range=near)
+        | Q(trial_ends_at__range=near, anchor=None)
+        | Q(cancels_at__range=near)
+        | Q(payment_due_at__range=(near[0], now))
     )
     running = [s for s in candidates.select_related("plan", "account")[:1000] if s.dates.standing(now) not in ENDED]
     running.sort(key=lambda subscription: subscription.dates.cut_off_at or now)
@@ -68,6 +74,8 @@ def _for_staff(seller: Seller, now: datetime) -> dict[str, Any]:
         "customers": Account.objects.count(),
         "trials": Subscription.objects.filter(trial_ends_at__gt=now).count(),
         "unapproved": Account.objects.filter(approved_at=None, suspended_at=None).count(),
+        "earnings": earnings(seller, now),
+        "overdue": overdue(now).count(),
         "lapsing": _lapsing(now),
         "bursts": bursts(now),
         "stuck_mail": Mail.objects.filter(attempts__gt=0).count(),

@@ -3,10 +3,12 @@ from django.shortcuts import render
 
 from accounts.access import public
 from accounts.viewers import Visit
+from billing.prices.actions import current_terms
+from billing.prices.wording import in_words
 from licensing.models import Access, Plan, Service
 from licensing.resellers.chain import supply_of
 from licensing.services.actions import whole_services
-from licensing.standing import ENDED
+from licensing.subscriptions.actions import has_had_trial
 
 
 def _has_open_calls(service: Service) -> bool:
@@ -22,10 +24,18 @@ def storefront(request: Visit) -> HttpResponse:
     sold = {slug for plan in plans for slug in plan.services}
     account = getattr(request, "account", None)
     subscriptions = account.subscriptions.select_related("plan") if account else []
-    held = {s.plan_id: s for s in subscriptions if s.dates.standing(request.now) not in ENDED}
+    held = {s.plan_id: s for s in subscriptions if not s.dates.is_over(request.now)}
+    prices = current_terms(plans)
     context = {
+        "has_had_trial": account is not None and has_had_trial(account),
         "plans": [
-            (plan, [supplied[slug] for slug in plan.services if slug in supplied], held.get(plan.id)) for plan in plans
+            (
+                plan,
+                in_words(prices.get(plan.id)),
+                [supplied[slug] for slug in plan.services if slug in supplied],
+                held.get(plan.id),
+            )
+            for plan in plans
         ],
         "services": [service for slug, service in supplied.items() if slug in sold or _has_open_calls(service)],
     }

@@ -8,12 +8,13 @@ from django.shortcuts import render
 from accounts.access import signed_in
 from accounts.tenancy import seller_scope
 from accounts.viewers import Visit
-from billing.models import HourlyUsage
+from billing.models import BillingSettings, HourlyUsage, Invoice, Schedule
+from billing.periods.estimate import next_invoice
+from billing.prices.wording import in_words
 from licensing.keys.snippets import curl_line
 from licensing.models import Subscription
 from licensing.resellers.chain import supply_of
 from licensing.seats.actions import live_license_keys
-from licensing.standing import ENDED
 from licensing.subscriptions.pages import subscription_of
 from portal.dashboards import figures
 
@@ -22,11 +23,19 @@ LISTED = 100
 
 def summary(subscription: Subscription, now: datetime) -> dict[str, Any]:
     standing = subscription.dates.standing(now)
+    schedule = Schedule.objects.select_related("price", "next_price", "next_plan").get(subscription=subscription)
+    schedule.subscription = subscription
     return {
+        "price": in_words(schedule.terms) if schedule.price else None,
+        "next_plan": schedule.next_plan,
+        "next_price": in_words(schedule.next_price.terms if schedule.next_price else None),
+        "estimate": next_invoice(schedule),
+        "unpaid": list(subscription.invoices.filter(status=Invoice.Status.OPEN).order_by("created_at")),
+        "coupons": [used.coupon for used in subscription.redemptions.filter(is_spent=False).select_related("coupon")],
         "subscription": subscription,
         "dates": subscription.dates,
         "standing": standing,
-        "has_ended": standing in ENDED,
+        "has_ended": subscription.dates.is_over(now),
         "is_trial": subscription.dates.is_trial(now),
         "period": subscription.period(now),
         "gauges": figures.gauges(subscription, now),
@@ -36,7 +45,7 @@ def summary(subscription: Subscription, now: datetime) -> dict[str, Any]:
 def wholesale_summary(wholesale: Subscription, now: datetime) -> dict[str, Any]:
     """A reseller's own subscription is a row of its parent."""
     with seller_scope(wholesale.seller_id):
-        return summary(wholesale, now)
+        return summary(wholesale, now) | {"has_sign_in": wholesale.account.members.exists()}
 
 
 def details(subscription: Subscription, now: datetime) -> dict[str, Any]:
@@ -47,6 +56,7 @@ def details(subscription: Subscription, now: datetime) -> dict[str, Any]:
     supply = supply_of(subscription.seller, now)
     return summary(subscription, now) | {
         "is_unavailable": not supply.is_running,
+        "takes_cards": BillingSettings.read().takes_cards,
         "curl": curl_line(subscription),
         "keys": [(key, calls.get(key.id, 0)) for key in keys],
         "seats": list(seats.select_related("key").order_by("-created_at")[:LISTED]),

@@ -26,12 +26,23 @@ plans:
     quota: {calls: 250000}
     trial: 14d
     trial_quota: {calls: 10000}
+    price:
+      currency: USD
+      fee: 49
+      usage:
+        calls: {model: graduated, tiers: [{up_to: 50000, unit: 0}, {up_to: 150000, unit: 0.0005}, {unit: 0.0002}]}
+        rows: {model: package, size: 1000, price: 0.02, free: 10000}
   desktop:
     name: Desktop
     description: For programs that log in, three at a time.
     services: [quotes]
     seats: 3
     license_ttl: 15m
+    price:
+      currency: USD
+      minimum: 20
+      usage:
+        logins: {model: per_unit, unit: 0.10}
   wholesale:
     name: Wholesale
     public: false
@@ -39,3 +50,9 @@ plans:
     services: [quotes]
     rate: 500/second
     quota: {calls: 5000000}
+    price:
+      currency: USD
+      fee: 60
+      usage:
+        calls: {model: per_unit, unit: 0.0001}
+        accounts: {model: per_unit, unit: 2}

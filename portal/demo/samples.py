@@ -3,6 +3,7 @@
 import io
 import random
 from datetime import datetime, timedelta
+from decimal import Decimal
 from typing import Any
 
 from PIL import Image, ImageDraw
@@ -15,24 +16,49 @@ from accounts.teams.actions import invitations, withdraw_invitation
 from accounts.tenancy import across_sellers, seller_scope
 from accounts.users.actions import create_user
 from accounts.viewers import Actor
-from billing.usage.journal import Entry, Payer, start_of_hour
+from billing.coupons.actions import create_coupon
+from billing.models import Invoice
+from billing.payments.actions import record_payment
+from billing.periods.closing import catch_up
+from billing.profiles.actions import change_settings
+from billing.subscriptions.actions import subscribe
+from billing.usage.journal import Entry, start_of_hour
+from billing.usage.reports import payers
 from billing.usage.totals import add_usage
 from licensing.keys.actions import create_key, mark_keys_used
 from licensing.models import Key, Plan, Subscription
 from licensing.resellers.actions import create_reseller
 from licensing.resellers.chain import supply_of
 from licensing.seats.actions import log_in
-from licensing.subscriptions.actions import subscribe
 from portal.catalog import document
 from portal.catalog.actions import apply_catalog
 from portal.kit.quantities import MILLION
 
 DEMO = Actor("system", "Demo")
+HISTORY_DAYS = 75
 STAFF_EMAIL, CUSTOMER_EMAIL = "staff@example.com", "customer@example.com"
 RESELLER_PLANS = {
-    "starter": {"name": "Starter", "services": ["quotes"], "rate": "2/second", "quota": {"calls": 5000}},
-    "business": {"name": "Business", "services": ["quotes"], "rate": "50/second", "trial": "7d"},
+    "starter": {
+        "name": "Starter",
+        "services": ["quotes"],
+        "rate": "2/second",
+        "quota": {"calls": 5000},
+        "price": {"currency": "USD", "fee": 9},
+    },
+    "business": {
+        "name": "Business",
+        "services": ["quotes"],
+        "rate": "50/second",
+        "trial": "7d",
+        "remind": "2d",
+        "price": {
+            "currency": "USD",
+            "fee": 119,
+            "usage": {"calls": {"model": "per_unit", "unit": "0.001", "free": 10000}},
+        },
+    },
 }
+BILLING = {"tax_name": "VAT", "tax_percent": Decimal(20), "payment_instructions": "A sample invoice. Do not pay it."}
 RESELLERS = {
     "harbour": {"name": "Harbour Data (sample)", "colour": "#0b7a6b", "tagline": "Market data for shipping firms"},
     "ember": {"name": "Ember Markets (sample)", "colour": "#c2410c", "tagline": "Prices for trading apps"},
@@ -48,16 +74,31 @@ class Samples:
         now = self._now
         change_seller(operator, name="Quotes Inc. (sample)", tagline="Stock quotes in one call", by=DEMO)
         self._owner(None, STAFF_EMAIL)
+        change_settings(operator, **BILLING, by=DEMO)
+        create_coupon(code="SAMPLE20", percent_off=Decimal(20), duration="once", by=DEMO)
         self._customer("Sample Analytics", "pro", days=75, daily_calls=4200, email=CUSTOMER_EMAIL, trial=False)
         self._customer("Sample Hobbyist", "free", days=40, daily_calls=18)
         self._customer("Sample Startup", "pro", days=10, daily_calls=600)
-        self._customer("Sample Bank", "pro", days=55, daily_calls=2500, trial=False, ends_at=now - timedelta(hours=9))
+        self._customer("Sample Bank", "pro", days=45, daily_calls=2500, trial=False)
         desk = self._customer("Sample Trading Desk", "desktop", days=20, daily_calls=900)
         log_in(desk, seat="sample-workstation", address="192.0.2.10", not_after=None, now=now)
         scraper = self._customer("Sample Scraper", "free", days=3, daily_calls=0)
         set_suspended(scraper.subscription.account, True, by=DEMO, now=now)
         for slug, brand in RESELLERS.items():
             self._reseller(slug, brand)
+        for back in range(HISTORY_DAYS, -1, -1):
+            for seller in Seller.objects.all():
+                with seller_scope(seller.id):
+                    self._bill(now - timedelta(days=back))
+
+    def _bill(self, day: datetime) -> None:
+        """One day of the past. Customers pay after ten days, but Sample Bank leaves its latest invoice."""
+        for subscription in Subscription.objects.filter(schedule__due_at__lte=day):
+            catch_up(subscription.id, subscription.account_id, day)
+        unpaid = Invoice.objects.filter(status=Invoice.Status.OPEN, created_at__lte=day - timedelta(days=10))
+        for invoice in unpaid.exclude(account__name="Sample Bank", created_at__gt=self._now - timedelta(days=30)):
+            record_payment(invoice, invoice.due, reference="Sample transfer", by=DEMO, now=day)
+            Invoice.objects.filter(pk=invoice.pk).update(is_mailed=True)
 
     def _owner(self, account: Account | None, email: str) -> None:
         name = "Sample customer" if account else "Sample staff member"
@@ -74,7 +115,8 @@ class Samples:
         subscription = self._subscription(name, plan, days=days, **terms)
         key, _ = create_key(subscription, name="Production", by=DEMO, now=subscription.starts_at)
         if daily_calls:
-            self._history(key, days, daily_calls)
+            with across_sellers("one entry is counted at every seller of its chain"):
+                self._history(key, days, daily_calls)
         return key
 
     def _history(self, key: Key, days: int, daily_calls: int) -> None:
@@ -82,17 +124,13 @@ class Samples:
         entries = []
         for back in range(days):
             moment = self._now - timedelta(days=back, hours=1)
-            payers = [
-                Payer(s.seller_id, s.id, "" if depth else key.id, s.period(moment).start)
-                for depth, s in enumerate(chain)
-            ]
+            links = payers(chain, moment, key.id)
             calls = int(daily_calls * self._random.uniform(0.7, 1.2) * (0.4 if moment.weekday() > 4 else 1))
             hour = start_of_hour(moment)
-            entries.append((Entry(hour, "quotes/v1/quote", payers, {"calls": MILLION}), calls))
+            entries.append((Entry(hour, "quotes/v1/quote", links, {"calls": MILLION}), calls))
             history = {"calls": 5 * MILLION, "rows": 7 * MILLION}
-            entries.append((Entry(hour, "quotes/v1/history", payers, history), calls // 25))
-        with across_sellers("one entry is counted at every seller of its chain"):
-            add_usage(entries)
+            entries.append((Entry(hour, "quotes/v1/history", links, history), calls // 25))
+        add_usage(entries)
         mark_keys_used([key.id], self._now - timedelta(hours=1))
 
     def _reseller(self, slug: str, brand: dict[str, str]) -> None:
@@ -103,6 +141,7 @@ class Samples:
                 withdraw_invitation(invitation, by=DEMO)
             self._owner(None, STAFF_EMAIL)
             change_seller(reseller, **brand, legal_details="A sample reseller. It does not exist.", by=DEMO)
+            change_settings(reseller, **BILLING, by=DEMO)
             set_logo(reseller, _logo(brand["colour"], is_round=slug == "harbour"), by=DEMO)
             apply_catalog(reseller, document.from_data({"plans": RESELLER_PLANS}), by=DEMO, now=self._now)
             label = f"Sample {slug.title()}"

@@ -1,9 +1,7 @@
 """What DRF views share: problems for errors, and strict input."""
 
-import difflib
 import logging
-from collections.abc import Iterable, Mapping
-from datetime import datetime
+from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
 
@@ -13,13 +11,14 @@ from rest_framework import exceptions, serializers
 from rest_framework.request import Request
 
 from portal.kit.middleware import request_id_of
+from portal.kit.moments import check_moment
 from portal.kit.outages import OUTAGES
 from portal.kit.quantities import plain
 from portal.kit.refusals import Invalid, Refusal
+from portal.kit.spelling import suggestion
 
 logger = logging.getLogger(__name__)
 
-EARLIEST_YEAR, LATEST_YEAR = 1970, 2999
 CODES_BY_STATUS = {
     400: "invalid_request",
     403: "permission_denied",
@@ -60,14 +59,6 @@ def answer_with_problem(error: Exception, context: Mapping[str, Any]) -> HttpRes
     return problem_response(context["request"], refusal) if refusal else None
 
 
-def suggestion(name: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest valid name, or else all of them."""
-    names = sorted(known)
-    if nearest := difflib.get_close_matches(name.lower(), names, n=1):
-        return f"Did you mean '{nearest[0]}'?"
-    return f"Choose from: {', '.join(names[:30])}." if names else "There are none to choose from."
-
-
 class Input(serializers.Serializer[None]):
     """A request body. A misspelt field is an error: ignoring it would silently do something else."""
 
@@ -87,6 +78,11 @@ class Input(serializers.Serializer[None]):
         return cls._validated(request.query_params.dict())
 
     @classmethod
+    def show(cls, row: Any) -> Any:
+        """For a resource that is read and written in one shape."""
+        return cls(row).data
+
+    @classmethod
     def _validated(cls, data: Any) -> dict[str, Any]:
         serializer = cls(data=data)
         serializer.is_valid(raise_exception=True)
@@ -94,13 +90,7 @@ class Input(serializers.Serializer[None]):
 
 
 class Moment(serializers.DateTimeField):
-    """A time near enough to ours that adding a period or a grace to it cannot overflow."""
-
-    def to_internal_value(self, value: Any) -> datetime:
-        moment = super().to_internal_value(value)
-        if not EARLIEST_YEAR <= moment.year <= LATEST_YEAR:
-            raise exceptions.ValidationError(f"Give a time between the years {EARLIEST_YEAR} and {LATEST_YEAR}.")
-        return moment
+    default_validators = [check_moment]
 
 
 class Reference(serializers.CharField):
@@ -111,7 +101,9 @@ class Reference(serializers.CharField):
         self.model, self.by = model, by
 
     def run_validation(self, data: Any = serializers.empty) -> Any:
-        row = self.model._default_manager.filter(**{self.by: super().run_validation(data)}).first()
+        if (name := super().run_validation(data)) is None:
+            return None
+        row = self.model._default_manager.filter(**{self.by: name}).first()
         if row is None:
             message = f"There is no such {self.model._meta.verbose_name}."
             raise Refusal("not_found", message, errors={self.field_name: [message]})
@@ -120,7 +112,7 @@ class Reference(serializers.CharField):
 
 class Quantity(serializers.DecimalField):
     def __init__(self, **options: Any) -> None:
-        super().__init__(max_digits=21, decimal_places=6, min_value=Decimal(0), **options)
+        super().__init__(**{"max_digits": 21, "decimal_places": 6, "min_value": Decimal(0), **options})
 
     def to_representation(self, value: Any) -> str:
         return plain(Decimal(value))

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable
-from datetime import datetime
 from typing import Any
 
 from django import forms
@@ -11,8 +10,10 @@ from django.forms.renderers import TemplatesSetting
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.shortcuts import render
 
-from portal.kit.api import EARLIEST_YEAR, LATEST_YEAR
+from portal.kit.moments import check_moment
+from portal.kit.redis_handle import client
 from portal.kit.refusals import Invalid, Refusal
+from portal.kit.secrets import hash_secret
 
 
 class Renderer(TemplatesSetting):
@@ -31,11 +32,12 @@ class Form(forms.Form):
 
 class MomentField(forms.DateTimeField):
     widget = forms.DateTimeInput({"type": "datetime-local", "step": "1"}, format="%Y-%m-%dT%H:%M:%S")
+    default_validators = [check_moment]
 
-    def validate(self, value: datetime | None) -> None:
-        super().validate(value)
-        if value and not EARLIEST_YEAR <= value.year <= LATEST_YEAR:
-            raise forms.ValidationError(f"Give a time between the years {EARLIEST_YEAR} and {LATEST_YEAR}.")
+
+class QuantityField(forms.DecimalField):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(min_value=0, max_digits=21, decimal_places=6, **options)
 
 
 class WordsField(forms.CharField):
@@ -48,6 +50,14 @@ class WordsField(forms.CharField):
         return re.findall(r"[^\s,;]+", super().clean(value))
 
 
+def _refuse_repeat(request: HttpRequest) -> None:
+    """A form's token differs each time that it is shown, so the same fields again are a reload or a double click."""
+    if "csrfmiddlewaretoken" in request.POST:
+        sent = hash_secret(request.path + request.POST.urlencode())
+        if not client().set(f"tollhouse:form:{sent}", 1, nx=True, ex=24 * 3600):
+            raise Refusal("conflict", "You have already sent this form, so nothing was done a second time.")
+
+
 def form_page(
     request: HttpRequest,
     form_class: Callable[..., Form] = Form,
@@ -58,18 +68,22 @@ def form_page(
     done: str = "",
     initial: dict[str, Any] | None = None,
     template: str = "kit/form.html",
+    once: bool = False,
     **context: Any,
 ) -> HttpResponse:
     """Show a form, and when it comes back valid call `act` with its data.
 
     `act` may return the next page or its address; otherwise we go to `then`, or `back` to where Cancel leads.
-    The context names the page's `title`, `lead` and `submit` button, and whether there is `danger` in it.
+    `once` is for an action that must not be repeated by a reload. The context names the page's `title`, `lead` and
+    `submit` button, and whether there is `danger` in it.
     """
     bound = (request.POST, request.FILES) if request.method == "POST" else ()
     form = form_class(*bound, initial=initial)
     status = 400 if bound else 200
     if form.is_valid():
         try:
+            if once:
+                _refuse_repeat(request)
             outcome = act(dict(form.cleaned_data))
         except Refusal as refusal:
             form.show(refusal)

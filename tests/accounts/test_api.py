@@ -47,6 +47,25 @@ def test_unknown_routes_methods_and_oversized_bodies_are_problems_too(shop):
     assert refusal(shop.api("POST", "catalog", data=bytes(9 * 1024 * 1024))) == (413, "body_too_large")
 
 
+def test_a_bad_filter_or_cursor_is_refused_by_name(shop):
+    queries = {
+        "accounts?emial=x": "emial",
+        "accounts?suspended=maybe": "suspended",
+        "accounts?cursor=cD1hYmM%3D": "cursor",
+        "keys?cursor=nonsense": "cursor",
+        "audit-log?since=0001-01-01T00:00:00%2B23:00": "since",
+        "access-log?until=9999-12-31T23:59:59-23:00": "until",
+    }
+    for query, field in queries.items():
+        assert list(shop.api("GET", query).json()["errors"]) == [field]
+    shop.patch(f"accounts/{shop.account('Stopped')['id']}", suspended=True)
+    shop.account("Running")
+    assert [[a["name"] for a in shop.list(f"accounts?suspended={v}")] for v in ("true", "false")] == [
+        ["Stopped"],
+        ["Running"],
+    ]
+
+
 def test_a_chunked_body_is_read(shop):
     chunks = iter([b'{"name": "Sample Org", ', b'"email": "org@example.com"}'])
     assert shop.api("POST", "accounts", headers={"Content-Type": "application/json"}, data=chunks).status_code == 201

@@ -85,7 +85,9 @@ def test_the_quota_is_whole_again_in_the_next_period(clock, shop):
 def test_a_heavy_operation_needs_all_of_its_units(shop):
     shop.service(operations={"heavy": {"match": "GET /heavy", "units": {"calls": 5}}, "light": {"match": "GET /x"}})
     customer = on_plan(shop, quota={"calls": 7})
-    assert customer.statuses(2, "/heavy") + customer.statuses(3) == [200, 429, 200, 200, 429]
+    assert customer.statuses(2, "/heavy") == [200, 429]
+    assert customer.call("/heavy").json()["detail"] == "This operation counts as 5 calls, and only 2 are left."
+    assert customer.statuses(3) == [200, 200, 429]
 
 
 def test_reported_units_are_counted_exactly_and_stop_the_next_call(shop, upstream):
@@ -128,6 +130,24 @@ def test_mail_goes_at_80_and_100_percent_once_in_a_period(clock, shop, mailbox):
     assert warnings_after(3) == ["80%", "100%"]
     clock.shift(timedelta(days=31))
     assert warnings_after(10) == ["80%", "100%", "100%"]
+
+
+def test_a_reached_cap_does_not_silence_the_warnings_for_the_quota(shop, mailbox):
+    customer = on_plan(shop, quota={"calls": 3})
+    for caps in ({"calls": 1}, {}):
+        customer.change(caps=caps)
+        customer.statuses(3)
+        subjects = mailbox.subjects(customer.email)
+    assert subjects == ["You have used 100% of your own cap of calls", "You have used 100% of your quota of calls"]
+
+
+def test_a_grace_continues_the_last_period_and_brings_no_new_quota(clock, shop):
+    shop.plan("basic", quota={"calls": 1})
+    customer = shop.customer(ends_at="2030-02-15T12:00:00Z")
+    customer.call()
+    clock.shift(JANUARY)
+    answer = customer.call()
+    assert (refusal(answer), answer.headers["Retry-After"]) == ((429, "quota_exceeded"), str(48 * 3600))
 
 
 def test_quotas_and_revocations_come_back_from_sql_when_redis_is_emptied(shop):

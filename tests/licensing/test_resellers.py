@@ -86,6 +86,16 @@ def test_support_access_by_api_ends_by_itself_and_reaches_one_level_only(clock, 
     assert shop.api("GET", "accounts", headers=support).status_code == 403
 
 
+def test_a_reseller_is_led_to_a_page_where_it_can_sign_in(shop, reseller, mailbox):
+    wholesale = reseller.wholesale
+    wholesale.change(ends_at=(timezone.now() - timedelta(hours=1)).isoformat())
+    assert mailbox.link(wholesale.email) == f"http://{reseller.host}/dashboard"
+    member(reseller).submit("/wholesale/sign-in")
+    at_parent = Visitor(shop.host)
+    at_parent.follow(mailbox.link(wholesale.email), name="Sample founder", password=PASSWORD)
+    assert "For-Acme" in at_parent.read("/dashboard")
+
+
 def test_names_do_not_clash_across_sellers(shop, reseller):
     for seller in (shop, reseller):
         member(seller, email="same@example.com")

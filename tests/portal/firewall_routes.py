@@ -17,7 +17,14 @@ PAGES = {
     **_each("new-key edit-key rotate-key revoke-key free-seat", ("both", DEVELOP)),
     **_each("edit-account cancel resume edit-caps", ("both", BILL)),
     **_each("invite withdraw-invitation change-role remove-member", ("both", OWN)),
-    **_each("take-plan", ("customer", BILL)),
+    **_each("calculator", ANYONE),
+    **_each("invoices invoice invoice-pdf export-books", ("both", ALL)),
+    **_each("edit-profile redeem", ("both", BILL)),
+    **_each("take-plan change-plan go-on pay-by-card save-card remove-card back-from-checkout", ("customer", BILL)),
+    **_each("billing", ("staff", ALL)),
+    **_each("record-payment credit void refund approve-subscription move-subscribers", ("staff", BILL)),
+    **_each("new-coupon withdraw-coupon", ("staff", BILL)),
+    **_each("edit-billing edit-stripe ask-for-sign-in", ("staff", OWN)),
     **_each("customers customer catalog resellers settings open-support", ("staff", ALL)),
     **_each("new-customer suspend restore approve invite-owner delete-customer", ("staff", BILL)),
     **_each("new-subscription edit-subscription new-plan edit-plan delete-plan", ("staff", BILL)),
@@ -33,6 +40,7 @@ OTHER_PROGRAMS = {"healthz", "readyz", "tls-ask", "api-schema"} | {
     "api-me",
     "oauth-token",
     "oauth-revoke",
+    "api-stripe-webhook",
 }
 
 # Management routes, with the planted row that a `pk` names. A list and its detail share a line.
@@ -46,6 +54,12 @@ MANAGEMENT = {
     "api-seats": "seat_id",
     "api-resellers": "seller_id",
     "api-domains": "seller_id",
+    "api-invoices": "invoice_id",
+    "api-credit-notes": "credit_note_id",
+    "api-payments": "payment_id",
+    "api-coupons": "coupon_id",
+    **_each("api-quote api-move-subscribers api-reports api-billing api-stripe api-profile api-card", None),
+    **_each("api-books api-earnings api-estimate", None),
     **_each("api-plans api-services api-audit-log api-access-log api-usage", None),
     **_each("api-catalog api-seller api-mail-server", None),
 }
@@ -55,6 +69,7 @@ BODIES = {
     "api-subscriptions-list": lambda ids: {"account": ids["account_id"], "plan": "retail"},
     "api-keys-list": lambda ids: {"subscription": ids["subscription_id"], "name": "Intruder"},
     "api-invitations-list": lambda ids: {"account": ids["account_id"], "email": "in@example.com", "role": "owner"},
+    "api-credit-notes-list": lambda ids: {"invoice": ids["invoice_id"], "amount": "1", "reason": "Intruder"},
     "api-resellers-list": lambda ids: {"account": ids["account_id"], "slug": "intruder"},
 }
 

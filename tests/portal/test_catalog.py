@@ -33,6 +33,7 @@ plans:
     trial: 14d
     grace: 0s
     seats: 3
+    price: {currency: usd, fee: 49.00, usage: {calls: {model: graduated, tiers: [{up_to: 10}, {unit: 0.00000001}]}}}
 """
 
 
@@ -93,6 +94,15 @@ class TestReading:
             ("plans: {a: {quota: {calls: 1,000}}}", "meter's name"),
             ("plans: {a: {quota: {calls: -1}}}", "not negative"),
             ("plans: {a: {trial: 14}}", "such as 30s"),
+            ("plans: {a: {quota: {call: 2}}}", "Did you mean 'calls'?"),
+            ("plans: {a: {price: {currency: DOLLAR}}}", "ISO 4217"),
+            ("plans: {a: {price: {currency: USD, usage: {calls: {unit: 1}}}}}", "Name the model"),
+            ("plans: {a: {price: {currency: USD, usage: {calls: {model: volume, tiers: [{up_to: 5}]}}}}}", "no up_to"),
+            (
+                "plans: {a: {price: {currency: USD, usage: {x: {model: volume, tiers: [{up_to: 0}, {}]}}}}}",
+                "above that",
+            ),
+            ("plans: {a: {price: {currency: USD, usage: {x: {model: package, size: 0, price: 1}}}}}", "above zero"),
             ("plans: {a/b: {}}", "letters, digits"),
             ("plans: {a: !custom x}", "Tags"),
             ("workflows: {}", "does not support 'workflows'"),
@@ -113,6 +123,7 @@ class TestReading:
         ("version", "said"),
         [
             ("upstream: ftp://example.com", "http or https"),
+            ("upstream: http://127.0.0..1", "http or https"),
             ("upstream: 'https://user:word@example.com'", "upstream_headers"),
             ("upstream: http://a, upstream_headers: {X: {env: SECRET_KEY}}", "TOLLHOUSE_UPSTREAM_"),
             ("upstream: http://a, upstream_headers: {Content-Length: '1'}", "sets this header itself"),
@@ -139,7 +150,7 @@ def test_a_mistake_or_a_dry_run_changes_nothing(shop):
     assert outcomes(apply(shop, WHOLE, "?dry_run=true"))["quotes"] == "created"
     answer = apply(shop, WHOLE + "  broken: {services: [quote]}\n")
     assert answer.json()["errors"] == {
-        "plans.broken.services": ["line 27: You have no service 'quote' to sell. Did you mean 'quotes'?"]
+        "plans.broken.services": ["line 28: You have no service 'quote' to sell. Did you mean 'quotes'?"]
     }
     assert shop.api("GET", "catalog").text == before
 
@@ -160,6 +171,18 @@ def test_the_plan_form_goes_through_the_catalogs_rules(shop):
     staff.submit("/catalog/new-plan", **form, quota="1000, tokens: 5", trial="14d")
     assert shop.get("plans/gold")["quota"] == {"calls": "1000", "tokens": "5"}
     assert 'value="calls: 1000, tokens: 5"' in staff.get("/plans/gold/edit").text
+
+
+def test_the_plan_form_sets_a_price_and_keeps_the_tiers_it_cannot_show(shop):
+    staff, form = member(shop), {"name": "Gold", "services": ["echo"], "fee": "9.50", "every": "year"}
+    assert set(staff.post("/catalog/new-plan", form | {"slug": "gold"}).context["form"].errors) == {"currency"}
+    staff.submit("/catalog/new-plan", **form, slug="gold", currency="eur", per_call="0.001", free_calls="100")
+    per_call = {"calls": {"model": "per_unit", "unit": "0.001", "free": "100"}}
+    assert shop.get("plans/gold")["price"] == {"currency": "EUR", "every": "year", "fee": "9.5", "usage": per_call}
+    tiers = {"calls": {"model": "volume", "tiers": [{"up_to": "5"}, {"unit": "1"}]}}
+    shop.patch("plans/gold", price={"currency": "EUR", "usage": tiers})
+    staff.submit("/plans/gold/edit", **form, currency="EUR")
+    assert shop.get("plans/gold")["price"]["usage"] == tiers
 
 
 def test_the_editor_previews_before_it_saves(shop):

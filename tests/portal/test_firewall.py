@@ -7,10 +7,12 @@ from dataclasses import dataclass
 import pytest
 from django.apps import apps
 from django.urls import URLResolver, get_resolver, reverse
+from django.utils import timezone
 from PIL import Image
 
 from accounts.models import Seller
 from accounts.tenancy import Scoped, seller_scope
+from billing.models import CardAttempt, UsageReport
 from tests.portal.firewall_routes import ANYONE, BODIES, MANAGEMENT, OTHER_PROGRAMS, PAGES, SHARED_MODELS
 from tests.support.pages import Visitor, member
 from tests.support.shop import Customer, Shop, new_token, run_jobs
@@ -29,7 +31,8 @@ def routes(patterns=None):
 
 
 def family(name):
-    return name if name in MANAGEMENT else name.rpartition("-")[0]
+    """A router names a resource's routes by adding to its name."""
+    return max((known for known in MANAGEMENT if f"{name}-".startswith(f"{known}-")), key=len, default=None)
 
 
 @dataclass
@@ -57,13 +60,13 @@ def victim(clock, shop):
     reseller = shop.reseller("victim")
     below = reseller.reseller("below")
     reseller.patch(f"accounts/{below.wholesale.account}", name=f"{MARKER} wholesale")
-    reseller.plan("private", name=f"{MARKER} plan", public=False, seats=5)
+    reseller.plan("private", name=f"{MARKER} plan", public=False, seats=5, price={"currency": "USD", "fee": 77})
     customer = reseller.customer("private", name=f"{MARKER} customer", email=f"{MARKER}@example.com")
     reseller.patch(f"keys/{customer.key}", name=f"{MARKER} key")
     customer.call(secret=customer.login(seat=f"{MARKER} seat").json()["license_key"])
     owner = member(reseller, customer.account, email=f"{MARKER}-owner@example.com", name=f"{MARKER} owner")
     member(reseller, email=f"{MARKER}-staff@example.com")
-    plant_more(reseller, customer)
+    planted = plant_billing(reseller, customer)
     run_jobs()
     owner.submit("/team/invite", email=f"{MARKER}-invited@example.com", role="billing")
     Image.new("RGB", (8, 8)).save(logo := io.BytesIO(), "PNG")
@@ -82,11 +85,25 @@ def victim(clock, shop):
         "slug": "private",
         "domain": "intruder.example",
     }
-    return Victim(reseller, customer, ids)
+    return Victim(reseller, customer, ids | planted)
 
 
-def plant_more(reseller, customer):
-    pass
+def plant_billing(reseller, customer):
+    (invoice,) = reseller.list("invoices")
+    reseller.patch(f"accounts/{customer.account}/billing", address=f"{MARKER} street")
+    coupon = reseller.post("coupons", code=MARKER, percent_off="5", duration="once")
+    customer.change(coupon=MARKER)
+    with seller_scope(reseller.seller.id):
+        attempt = CardAttempt.objects.create(kind="checkout", account_id=customer.account, created_at=timezone.now())
+        # Only the operator reports usage, so no route would plant this at a reseller.
+        UsageReport.objects.create(id_hash=MARKER)
+    return {
+        "invoice_id": invoice["id"],
+        "payment_id": reseller.post(f"invoices/{invoice['id']}/payments", amount="1", reference=MARKER)["id"],
+        "credit_note_id": reseller.post("credit-notes", invoice=invoice["id"], amount="1", reason=MARKER)["id"],
+        "coupon_id": coupon["id"],
+        "attempt_id": attempt.id,
+    }
 
 
 def pages(victim):
@@ -111,7 +128,7 @@ def visit(visitor, address, victim):
 def walk_pages(visitor, victim):
     for name, address, parameters in pages(victim):
         for answer in visit(visitor, address, victim):
-            assert MARKER.encode() not in answer.content, name
+            assert MARKER.encode() not in answer.content.lower(), name
             # The operator decides on every reseller's domain, and the page tells it nothing but that domain.
             if parameters and not name.endswith("-domain"):
                 assert answer.status_code in (403, 404) or answer.get("Location", "").startswith("/sign-in"), name
@@ -120,14 +137,14 @@ def walk_pages(visitor, victim):
 def walk_api(shop, victim):
     filters = {"account": victim.customer.account, "subscription": victim.customer.subscription, "name": MARKER[:-1]}
     for name, parameters in routes():
-        if family(name) not in MANAGEMENT:
+        if family(name) not in MANAGEMENT or name in OTHER_PROGRAMS:
             continue
         path = victim.address(name, parameters).removeprefix("/api/v1/")
         body = BODIES[name](victim.ids) if name in BODIES else {}
         answers = {method: shop.api(method, path, body) for method in ("GET", "POST", "PUT", "PATCH", "DELETE")}
         searches = [shop.api("GET", path, params={field: value}) for field, value in filters.items()]
         for answer in [*answers.values(), *searches]:
-            assert MARKER not in answer.text, name
+            assert MARKER not in answer.text.lower(), name
             assert victim.customer.key not in answer.text, name
         if parameters:
             assert {answer.status_code for answer in answers.values()} <= {401, 403, 404, 405}, name
@@ -192,7 +209,7 @@ def test_a_member_with_too_low_a_role(victim, side):
             if PAGES[name] == ANYONE:
                 continue
             if PAGES[name][0] in (side, "both") and role in PAGES[name][1]:
-                assert visitor.get(address).status_code in (200, 404), (role, name)
+                assert visitor.get(address).status_code in (200, 302, 404, 409), (role, name)
             else:
                 for answer in (visitor.get(address), visitor.post(address, FORM)):
                     assert (answer.status_code, MARKER.encode() in answer.content) == (403, False), (role, name)
@@ -204,7 +221,7 @@ def test_a_token_that_may_only_read(victim, shop):
     reader.get("seller")
     before = victim.rows()
     for name, parameters in routes():
-        if family(name) in MANAGEMENT:
+        if family(name) in MANAGEMENT and name not in {*OTHER_PROGRAMS, "api-quote"}:
             path = victim.address(name, parameters).removeprefix("/api/v1/")
             assert {reader.api(method, path, {}).status_code for method in ("POST", "PUT", "PATCH", "DELETE")} == {403}
     assert victim.rows() == before

@@ -28,6 +28,12 @@ def test_a_secret_is_shown_once_and_stored_nowhere(shop, customer):
             assert secret not in str(cursor.fetchall())
 
 
+def test_reloading_the_page_with_a_new_secret_makes_no_second_key(shop, customer):
+    owner, form = member(shop, customer.account), {"name": "Laptop", "csrfmiddlewaretoken": "as-first-shown"}
+    statuses = [owner.post(f"/subscriptions/{customer.subscription}/keys/new", form).status_code for _ in range(2)]
+    assert (statuses, len(shop.list("keys"))) == ([200, 409], 2)
+
+
 def test_pages_allow_no_inline_script_and_none_from_an_upstream(shop):
     policy = Visitor(shop.host).get("/")["Content-Security-Policy"]
     assert f"script-src {shop.host}/static/;" in policy

@@ -1,7 +1,9 @@
+import io
 import re
 from email import message_from_bytes, policy
 
 from aiosmtpd.controller import Controller
+from pypdf import PdfReader
 
 from tests.support.shop import run_jobs
 from tests.support.waiting import free_port
@@ -13,6 +15,10 @@ def _parse(raw):
 
 def body_of(mail, kind="plain"):
     return mail.get_body(kind).get_content()
+
+
+def pdf_text(pdf):
+    return " ".join(" ".join(page.extract_text() for page in PdfReader(io.BytesIO(pdf)).pages).split())
 
 
 def link_in(mail):
@@ -29,7 +35,8 @@ class Mailbox:
         if self._deliver:
             run_jobs()
         mails = [
-            _parse(file.read_bytes()) for file in sorted(self._folder.glob("*.eml"), key=lambda f: f.stat().st_mtime_ns)
+            _parse(file.read_bytes())
+            for file in sorted(self._folder.glob("*.eml"), key=lambda f: (f.stat().st_mtime_ns, f.name))
         ]
         return [mail for mail in mails if mail["To"] == address]
 

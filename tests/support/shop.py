@@ -12,6 +12,7 @@ from accounts.models import Seller, Token
 from accounts.tenancy import seller_scope
 from accounts.tokens.actions import create_token
 from accounts.viewers import COMMAND_LINE
+from billing.tasks import CLOSE_PERIODS
 from gateway.runtime import on_gateway
 from portal.celery import JOBS
 
@@ -31,6 +32,11 @@ def run_jobs():
     flush_access_log()
     for job in JOBS:
         job.run(wait=True)
+
+
+def close_periods():
+    """Without the PDFs and mails, which most tests need not wait for."""
+    CLOSE_PERIODS.run(wait=True)
 
 
 def refusal(response):
@@ -149,6 +155,20 @@ class Customer:
     def usage(self):
         run_jobs()
         return self.shop.get(f"subscriptions/{self.subscription}/usage")["meters"]
+
+    def invoices(self):
+        """Oldest first, once all that is due has been issued."""
+        close_periods()
+        return sorted(
+            self.shop.list(f"invoices?subscription={self.subscription}"), key=lambda invoice: invoice["number"]
+        )
+
+    def pay(self, invoice=None, amount=None):
+        invoice = invoice or next(invoice for invoice in self.invoices() if invoice["status"] == "open")
+        return self.shop.post(f"invoices/{invoice['id']}/payments", amount=amount or invoice["amount_due"])
+
+    def balance(self, currency="USD"):
+        return self.shop.get(f"accounts/{self.account}/billing")["balances"].get(currency)
 
     def open(self, line, *headers, body=b""):
         """Send a call byte for byte, which no HTTP library would, and keep the connection."""

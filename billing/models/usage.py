@@ -5,6 +5,7 @@ from django.db import models
 from accounts.tenancy import TenantModel
 from portal.kit.ids import ID_LENGTH
 from portal.kit.quantities import MILLION, from_millionths
+from portal.kit.secrets import HASH_LENGTH
 
 
 class Counted(TenantModel):
@@ -26,19 +27,41 @@ class Counted(TenantModel):
 
 
 class HourlyUsage(Counted):
-    """An hour in which a period begins has a row for each of the two periods."""
+    """An hour in which a period or a new price begins has a row for each side."""
 
+    stint_start = models.DateTimeField()
     hour = models.DateTimeField()
+    day = models.DateField()
     key_id = models.CharField(max_length=ID_LENGTH, blank=True)
     operation = models.CharField(max_length=200)
 
-    IDENTITY = ("subscription_id", "period_start", "hour", "key_id", "operation", "meter", "seller_id")
+    IDENTITY = (
+        "subscription_id",
+        "period_start",
+        "stint_start",
+        "day",
+        "hour",
+        "key_id",
+        "operation",
+        "meter",
+        "seller_id",
+    )
 
     class Meta(Counted.Meta):
-        indexes = [models.Index(fields=["seller", "hour"])]
+        indexes = [models.Index(fields=["seller", "day"])]
         constraints = [
             models.UniqueConstraint(
-                fields=["subscription_id", "period_start", "hour", "key_id", "operation", "meter", "seller"],
+                fields=[
+                    "subscription_id",
+                    "period_start",
+                    "stint_start",
+                    "day",
+                    "hour",
+                    "key_id",
+                    "operation",
+                    "meter",
+                    "seller",
+                ],
                 name="one_total_per_hour",
             )
         ]
@@ -47,18 +70,47 @@ class HourlyUsage(Counted):
 class PeriodUsage(Counted):
     """The sum of a period's hours, written in the same transaction, so that a quota is one row to read."""
 
+    # Each is set by every change, and cleared by the job that acts on it.
     has_grown = models.BooleanField(db_default=True)
+    is_unbilled = models.BooleanField(db_default=True)
+    # The last warning, and the limit that it was about. A higher limit earns warnings of its own.
     warned_at_percent = models.PositiveSmallIntegerField(db_default=0)
+    warned_of_limit = models.CharField(max_length=32, db_default="0")
 
     IDENTITY = ("subscription_id", "period_start", "meter", "seller_id")
 
     class Meta(Counted.Meta):
-        indexes = [models.Index(fields=["id"], condition=models.Q(has_grown=True), name="usage_to_check")]
+        indexes = [
+            models.Index(fields=["id"], condition=models.Q(has_grown=True), name="usage_to_check"),
+            models.Index(fields=["subscription_id"], condition=models.Q(is_unbilled=True), name="usage_to_bill"),
+        ]
         constraints = [
             models.UniqueConstraint(
                 fields=["subscription_id", "period_start", "meter", "seller"], name="one_total_per_period"
             )
         ]
+
+
+class ActiveCustomer(TenantModel):
+    """A reseller's customer that used something in a wholesale period. The row is the reseller's; its parent counts."""
+
+    wholesale_id = models.CharField(max_length=ID_LENGTH)
+    period_start = models.DateTimeField()
+    account_id = models.CharField(max_length=ID_LENGTH)
+    stint_start = models.DateTimeField()
+    day = models.DateField()
+
+    class Meta(TenantModel.Meta):
+        constraints = [
+            models.UniqueConstraint(fields=["wholesale_id", "period_start", "account_id"], name="active_once_a_period")
+        ]
+
+
+class UsageReport(TenantModel):
+    """Remembers a report's id, so that a repeat counts once."""
+
+    id_hash = models.CharField(max_length=HASH_LENGTH, unique=True)
+    content_hash = models.CharField(max_length=HASH_LENGTH)
 
 
 class JournalPosition(models.Model):

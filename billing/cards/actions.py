@@ -1,0 +1,128 @@
+import re
+from datetime import datetime
+
+from django.db import transaction
+from django.urls import reverse
+
+from accounts.audit import trail
+from accounts.models import Account, Seller
+from accounts.viewers import Actor
+from billing.cards import attempts
+from billing.cards.provider import Failed, Failure, Unanswered, provider
+from billing.models import BillingProfile, BillingSettings, CardAttempt, Invoice, Payment, Schedule
+from billing.payments.actions import check_refundable, record_refund
+from billing.payments.settling import hold
+from portal.kit.changes import lock
+from portal.kit.encryption import encrypt
+from portal.kit.refusals import Invalid, Refusal
+from portal.kit.throttle import Throttle
+
+CHECKOUTS = Throttle("checkout", attempts=20, seconds=3600)
+EXPLANATIONS = {
+    Failure.TOO_SMALL: "This amount is too small for a card. Save a card, and it is collected with your next invoice.",
+    Failure.UNKNOWN_CARD: "The card provider no longer knew your account. Try once more.",
+}
+
+
+@transaction.atomic
+def set_stripe_keys(seller: Seller, *, secret_key: str, webhook_secret: str, by: Actor) -> None:
+    """Empty keys stop card payments. Saved cards stay, since a new key is usually for the same Stripe account."""
+    if secret_key and not re.fullmatch(r"[sr]k_\w+", secret_key, re.ASCII):
+        raise Invalid(secret_key="Give a secret or restricted key. It begins with sk_ or rk_.")
+    if secret_key and not re.fullmatch(r"whsec_[!-~]+", webhook_secret):
+        raise Invalid(webhook_secret="Give the endpoint's signing secret. It begins with whsec_.")
+    settings = BillingSettings.hold()
+    settings.encrypted_stripe_key = encrypt(secret_key)
+    settings.encrypted_webhook_secret = encrypt(webhook_secret if secret_key else "")
+    settings.save(update_fields=["encrypted_stripe_key", "encrypted_webhook_secret"])
+    trail.record("stripe.connected" if secret_key else "stripe.disconnected", seller, by=by)
+
+
+def webhook_url(seller: Seller) -> str:
+    return seller.url + reverse("api-stripe-webhook", args=[seller.id])
+
+
+def amount_to_charge(invoice: Invoice) -> int:
+    """With those that were too small for a card on their own."""
+    carried = invoice.account.invoices.filter(is_carried_over=True, currency=invoice.currency).exclude(pk=invoice.pk)
+    return invoice.due + sum(carried.values_list("due", flat=True))
+
+
+def start_checkout(account: Account, invoice: Invoice | None, *, now: datetime) -> str:
+    """The address of the provider's page, where the customer pays the invoice or, with none, only saves a card."""
+    cards = provider()
+    if invoice and not invoice.due:
+        raise Refusal("conflict", "Nothing is due on this invoice.")
+    CHECKOUTS.spend(account.id)
+    billed_in = (
+        Schedule.objects.filter(subscription__account=account).exclude(currency="").values_list("currency", flat=True)
+    )
+    attempt = CardAttempt.objects.create(
+        kind=CardAttempt.Kind.CHECKOUT,
+        account=account,
+        invoice=invoice,
+        amount=amount_to_charge(invoice) if invoice else 0,
+        check_at=now + attempts.CHECK_AGAIN,
+        created_at=now,
+    )
+    try:
+        customer = BillingProfile.of(account.id).provider_customer or _keep_customer(
+            account, cards.create_customer(attempt.id, name=account.name, email=account.email)
+        )
+        attempt.reference, page = cards.start_checkout(
+            attempt.id,
+            customer=customer,
+            amount=attempt.amount,
+            currency=invoice.currency if invoice else billed_in.last() or "USD",
+            title=invoice.title if invoice else "",
+            return_url=account.seller.url + reverse("back-from-checkout", args=[attempt.id]),
+        )
+    except (Failed, Unanswered) as error:
+        failure = error.failure if isinstance(error, Failed) else Failure.UNANSWERED
+        CardAttempt.objects.filter(pk=attempt.pk).update(state=CardAttempt.State.FAILED, failure=failure, check_at=None)
+        if failure == Failure.UNKNOWN_CARD:
+            BillingProfile.objects.filter(account=account).update(provider_customer="", provider_card="", card_name="")
+        raise Refusal("conflict", EXPLANATIONS.get(failure, "Card payments are not possible right now.")) from None
+    attempt.save(update_fields=["reference"])
+    return page
+
+
+@transaction.atomic
+def _keep_customer(account: Account, customer: str) -> str:
+    lock(account)
+    profile = BillingProfile.of(account.id)
+    profile.provider_customer = profile.provider_customer or customer
+    profile.save()
+    return profile.provider_customer
+
+
+@transaction.atomic
+def remove_card(account: Account, *, by: Actor) -> None:
+    lock(account)
+    if BillingProfile.objects.filter(account=account).exclude(provider_card="").update(provider_card="", card_name=""):
+        trail.record("card.removed", account, by=by, account_id=account.id)
+
+
+@transaction.atomic
+def refund(
+    payment: Payment, amount: int, *, reference: str = "", forgive: bool, by: Actor, now: datetime
+) -> Payment | None:
+    """A card payment's refund is ordered here and carried out by the job. Any other is recorded, and returned."""
+    if not payment.charge:
+        return record_refund(payment, amount, reference=reference, forgive=forgive, by=by, now=now)
+    provider()
+    hold(invoice := payment.invoice)
+    check_refundable(payment, amount)
+    if invoice.card_attempts.filter(kind=CardAttempt.Kind.REFUND, state=CardAttempt.State.STARTED).exists():
+        raise Refusal("conflict", "A refund on this invoice is still under way.")
+    CardAttempt.objects.create(
+        kind=CardAttempt.Kind.REFUND,
+        account=invoice.account,
+        invoice=invoice,
+        amount=amount,
+        details={"charge": payment.charge, "currency": invoice.currency, "forgive": forgive},
+        check_at=now,
+        created_at=now,
+    )
+    trail.record("payment.refund_ordered", invoice, by=by, account_id=invoice.account_id)
+    return None

@@ -1,0 +1,85 @@
+from django.db.models import Q
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404
+from django.utils import timezone
+from django.views.decorators.csrf import csrf_exempt
+from django.views.decorators.http import require_POST
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from accounts.api import ManagementView
+from accounts.models import Account, Seller
+from accounts.tenancy import seller_scope
+from billing.cards import actions, attempts
+from billing.cards.provider import Unanswered, provider
+from billing.models import BillingSettings, CardAttempt, Invoice
+from portal.kit.api import Input, Reference, problem_response
+from portal.kit.refusals import Invalid, Refusal
+
+
+class StripeKeysSerializer(Input):
+    secret_key = serializers.CharField(max_length=500, write_only=True)
+    webhook_secret = serializers.CharField(max_length=500, write_only=True)
+    connected = serializers.BooleanField(read_only=True)
+    webhook_url = serializers.CharField(read_only=True)
+
+
+class StripeKeys(ManagementView):
+    """This seller's own Stripe keys. They are stored encrypted, and never shown again."""
+
+    @extend_schema(responses=StripeKeysSerializer)
+    def get(self, request: Request) -> Response:
+        return Response(
+            {"connected": BillingSettings.read().takes_cards, "webhook_url": actions.webhook_url(self.seller)}
+        )
+
+    @extend_schema(request=StripeKeysSerializer, responses=StripeKeysSerializer)
+    def put(self, request: Request) -> Response:
+        actions.set_stripe_keys(self.seller, **StripeKeysSerializer.read(request), by=self.actor)
+        return self.get(request)
+
+    @extend_schema(responses={204: None})
+    def delete(self, request: Request) -> Response:
+        actions.set_stripe_keys(self.seller, secret_key="", webhook_secret="", by=self.actor)
+        return Response(status=204)
+
+
+class CheckoutSerializer(Input):
+    invoice = Reference(Invoice, required=False, write_only=True, help_text="To pay as well.")
+    url = serializers.CharField(read_only=True)
+
+
+class SavedCard(ManagementView):
+    @extend_schema(request=CheckoutSerializer, responses={201: CheckoutSerializer})
+    def post(self, request: Request, account_id: str) -> Response:
+        """A link to Stripe's page, where the customer saves a card."""
+        account, invoice = get_object_or_404(Account, pk=account_id), CheckoutSerializer.read(request).get("invoice")
+        if invoice and invoice.account != account:
+            raise Invalid(invoice="This invoice is another account's.")
+        return Response({"url": actions.start_checkout(account, invoice, now=self.now)}, status=201)
+
+    @extend_schema(responses={204: None})
+    def delete(self, request: Request, account_id: str) -> Response:
+        actions.remove_card(get_object_or_404(Account, pk=account_id), by=self.actor)
+        return Response(status=204)
+
+
+@csrf_exempt
+@require_POST
+def webhook(request: HttpRequest, seller_id: str) -> HttpResponse:
+    """Stripe's events. Each only prompts a look at the present state, so a repeated or late one changes nothing."""
+    with seller_scope(get_object_or_404(Seller, pk=seller_id).id):
+        try:
+            event = provider().read_event(request.body, request.headers.get("Stripe-Signature", ""))
+        except (ValueError, Refusal):
+            return problem_response(request, Refusal("invalid_request", "The signature is wrong, or too old."))
+        named = Q(pk=event.attempt_id) | Q(reference=event.reference or "none")
+        try:
+            for attempt in CardAttempt.objects.filter(named):
+                hint = event.reference if attempt.kind == CardAttempt.Kind.RENEWAL else ""
+                attempts.advance(attempt, timezone.now(), reference=hint)
+        except Unanswered:
+            return problem_response(request, Refusal("temporarily_unavailable"))
+    return HttpResponse(status=204)

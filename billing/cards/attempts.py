@@ -1,0 +1,124 @@
+"""Carrying a request to the card provider through to its effect. Webhook, job and browser all end up here."""
+
+from datetime import datetime, timedelta
+
+from django.db import transaction
+from django.urls import reverse
+
+from accounts.audit import trail
+from accounts.mail.outbox import queue_mail
+from accounts.viewers import Actor
+from billing.cards.provider import Card, Failed, Failure, State, Unanswered, provider
+from billing.models import BillingProfile, CardAttempt, Invoice, Payment
+from billing.payments import settling
+from billing.payments.actions import record_payment, record_refund
+from portal.kit.changes import lock
+
+Kind = CardAttempt.Kind
+PROVIDER = Actor("system", "Stripe")
+RETRIES = (timedelta(days=1), timedelta(days=3), timedelta(days=5))
+CHECK_AGAIN = timedelta(minutes=5)
+# Stripe forgets a key after 24 hours, and a repeat would then charge a second time.
+KEY_LASTS = timedelta(hours=23)
+
+
+def advance(attempt: CardAttempt, now: datetime, *, reference: str = "") -> None:
+    """Safe to call at any time and at once from several places: it goes by the provider's present state."""
+    cards, reference = provider(), attempt.reference or reference
+    try:
+        if not reference:
+            if attempt.state != CardAttempt.State.STARTED:
+                return
+            if attempt.kind == Kind.CHECKOUT or now - attempt.created_at > KEY_LASTS:
+                raise Failed(Failure.ABANDONED if attempt.kind == Kind.CHECKOUT else Failure.UNANSWERED)
+            if attempt.kind == Kind.RENEWAL:
+                reference = cards.charge(attempt.id, amount=attempt.amount, **attempt.details)
+            else:
+                reference = attempt.details["charge"]
+                cards.refund(attempt.id, charge=reference, amount=attempt.amount, currency=attempt.details["currency"])
+            CardAttempt.objects.filter(pk=attempt.pk).update(reference=reference)
+        state = cards.look_up(reference)
+    except Failed as failed:
+        if attempt.reference and failed.failure == Failure.REJECTED:
+            # A key that has stopped working says nothing about money that may have moved.
+            raise Unanswered("the key is rejected") from None
+        state = State("", failure=failed.failure)
+    _take_in(attempt, state, now)
+
+
+@transaction.atomic
+def _take_in(attempt: CardAttempt, state: State, now: datetime) -> None:
+    lock(attempt.account)
+    attempt.refresh_from_db()
+    if state.is_complete:
+        is_news = attempt.state != CardAttempt.State.SUCCEEDED
+        if attempt.invoice and state.charge:
+            _book(attempt, attempt.invoice, state, now)
+        if is_news and state.card and attempt.kind == Kind.CHECKOUT:
+            _save_card(attempt, state.card, now)
+        attempt.state, attempt.failure = CardAttempt.State.SUCCEEDED, ""
+    elif state.failure and attempt.state == CardAttempt.State.STARTED:
+        attempt.state, attempt.failure = CardAttempt.State.FAILED, state.failure
+        if attempt.kind == Kind.RENEWAL and attempt.invoice:
+            _after_failed_renewal(attempt.invoice, state.failure, now)
+        elif attempt.kind == Kind.REFUND and attempt.invoice:
+            trail.record(
+                "payment.refund_failed", attempt.invoice, by=PROVIDER, why=f"{state.failure}; check it at Stripe"
+            )
+    attempt.reference = attempt.reference or state.reference
+    attempt.check_at = now + CHECK_AGAIN if attempt.state == CardAttempt.State.STARTED else None
+    attempt.save(update_fields=["state", "failure", "reference", "check_at"])
+
+
+def _book(attempt: CardAttempt, invoice: Invoice, state: State, now: datetime) -> None:
+    payment = Payment.objects.filter(charge=state.charge).first() or record_payment(
+        invoice,
+        state.received,
+        reference=state.card.name if state.card else "Card",
+        charge=state.charge,
+        by=PROVIDER,
+        now=now,
+    )
+    if (refunded := state.refunded - payment.refunded) > 0:
+        # The webhook of our own refund may get here first. One made at the provider is taken as goodwill.
+        ours = invoice.card_attempts.filter(kind=Kind.REFUND, state=CardAttempt.State.STARTED).first()
+        forgive = ours.details["forgive"] if ours else True
+        record_refund(payment, refunded, reference="Back to the card", forgive=forgive, by=PROVIDER, now=now)
+
+
+def _save_card(attempt: CardAttempt, card: Card, now: datetime) -> None:
+    account, profile = attempt.account, BillingProfile.of(attempt.account_id)
+    profile.provider_card, profile.card_name = card.id, card.name
+    profile.save()
+    trail.record("card.saved", account, by=PROVIDER, account_id=account.id, card=card.name)
+    unpaid = account.invoices.filter(status=Invoice.Status.OPEN)
+    unpaid.filter(is_carried_over=False).update(charge_at=now)
+    for waiting in account.subscriptions.filter(awaits_payment=True).exclude(pk__in=unpaid.values("subscription_id")):
+        settling.start_waiting(waiting, by=PROVIDER, now=now)
+
+
+def _after_failed_renewal(invoice: Invoice, failure: Failure, now: datetime) -> None:
+    tried = invoice.card_attempts.filter(kind=Kind.RENEWAL).count()
+    may_retry = failure in (Failure.DECLINED, Failure.REJECTED) and tried <= len(RETRIES)
+    invoice.charge_at = now + RETRIES[tried - 1] if may_retry else None
+    invoice.is_carried_over = failure == Failure.TOO_SMALL and not invoice.subscription.awaits_payment
+    invoice.save(update_fields=["charge_at", "is_carried_over"])
+    if failure == Failure.UNKNOWN_CARD:
+        BillingProfile.objects.filter(account_id=invoice.account_id).update(
+            provider_customer="", provider_card="", card_name=""
+        )
+    if invoice.is_carried_over:
+        settling.settle(invoice.account, invoice.currency, now=now)
+    elif failure in (Failure.REJECTED, Failure.UNANSWERED):
+        trail.record("card.charge_failed", invoice, by=PROVIDER, why=f"{failure}; check it at Stripe")
+    else:
+        queue_mail(
+            invoice.seller,
+            invoice.account.email,
+            "billing/mail/card_failed.txt",
+            invoice=invoice,
+            needs_authentication=failure == Failure.AUTHENTICATION,
+            button=("Pay the invoice", invoice.seller.url + reverse("invoice", args=[invoice.id])),
+            topic=f"card {invoice.id}",
+            now=now,
+        )

@@ -1,0 +1,98 @@
+from contextlib import suppress
+
+from django import forms
+from django.contrib import messages
+from django.http import HttpResponse
+from django.shortcuts import get_object_or_404, redirect
+from django.urls import reverse
+
+from accounts.access import customer, staff
+from accounts.roles import Ability
+from accounts.viewers import CustomerVisit, Visit
+from billing import money
+from billing.cards import actions, attempts
+from billing.cards.provider import Unanswered
+from billing.invoices.pages import invoice_of, page_for
+from billing.models import CardAttempt
+from portal.kit.forms import Form, form_page
+
+SAVED = "The card is saved there, and charged for your invoices from then on. You can remove it at any time."
+
+
+def _secret(help_text: str) -> forms.CharField:
+    widget = forms.PasswordInput({"autocomplete": "off"})
+    return forms.CharField(max_length=500, required=False, widget=widget, help_text=help_text)
+
+
+class StripeForm(Form):
+    secret_key = _secret("Leave both fields empty to stop taking cards.")
+    webhook_secret = _secret("The endpoint's signing secret.")
+
+
+@staff(Ability.OWN)
+def edit_stripe(request: Visit) -> HttpResponse:
+    return form_page(
+        request,
+        StripeForm,
+        act=lambda data: actions.set_stripe_keys(request.seller, **data, by=request.viewer.actor),
+        done="Saved.",
+        title="Your Stripe keys",
+        lead=(
+            f"At Stripe, add the webhook endpoint {actions.webhook_url(request.seller)} for the events "
+            "checkout.session.completed, payment_intent.succeeded and charge.refunded."
+        ),
+        submit="Save",
+        back=reverse("billing"),
+    )
+
+
+@customer(Ability.BILL)
+def pay_by_card(request: CustomerVisit, invoice_id: str) -> HttpResponse:
+    invoice = invoice_of(request, invoice_id)
+    return form_page(
+        request,
+        act=lambda _: actions.start_checkout(request.account, invoice, now=request.now),
+        title=f"Pay {money.written(actions.amount_to_charge(invoice), invoice.currency)} by card",
+        lead=f"You pay on Stripe's page. {SAVED}",
+        submit="Continue to Stripe",
+        back=page_for(invoice),
+    )
+
+
+@customer(Ability.BILL)
+def save_card(request: CustomerVisit) -> HttpResponse:
+    return form_page(
+        request,
+        act=lambda _: actions.start_checkout(request.account, None, now=request.now),
+        title="Save a card",
+        lead=f"You enter it on Stripe's page. {SAVED}",
+        submit="Continue to Stripe",
+        back=reverse("invoices"),
+    )
+
+
+@customer(Ability.BILL)
+def remove_card(request: CustomerVisit) -> HttpResponse:
+    return form_page(
+        request,
+        act=lambda _: actions.remove_card(request.account, by=request.viewer.actor),
+        done="The card is removed.",
+        title="Remove your card?",
+        lead="It will not be charged again. You then pay each invoice yourself, by its due date.",
+        submit="Remove card",
+        danger=True,
+        back=reverse("invoices"),
+    )
+
+
+@customer(Ability.BILL)
+def back_from_checkout(request: CustomerVisit, attempt_id: str) -> HttpResponse:
+    """Arriving here proves nothing, so we ask the provider."""
+    attempt = get_object_or_404(CardAttempt, account=request.account, kind=CardAttempt.Kind.CHECKOUT, pk=attempt_id)
+    with suppress(Unanswered):
+        attempts.advance(attempt, request.now)
+    if attempt.state == CardAttempt.State.SUCCEEDED:
+        messages.success(request, "Thank you. Your payment has arrived." if attempt.invoice else "Your card is saved.")
+    else:
+        messages.info(request, "Stripe has not confirmed anything. If you did finish there, it will show here shortly.")
+    return redirect(page_for(attempt.invoice) if attempt.invoice else "dashboard")

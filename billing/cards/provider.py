@@ -1,0 +1,91 @@
+"""All that billing asks of a card provider. Amounts are in ISO 4217's smallest units, whatever it counts in."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Protocol
+
+from django.utils.module_loading import import_string
+
+from billing.models import BillingSettings
+from portal.kit.encryption import decrypt
+from portal.kit.refusals import Refusal
+
+
+class Unanswered(Exception):
+    """The provider may or may not have acted. Ask again under the same key."""
+
+
+class Failure(StrEnum):
+    DECLINED = "declined"
+    AUTHENTICATION = "authentication"
+    TOO_SMALL = "too_small"
+    # The provider does not know the customer or card, as after a change of provider account.
+    UNKNOWN_CARD = "unknown_card"
+    # The seller's key or the request is at fault, and not the card.
+    REJECTED = "rejected"
+    ABANDONED = "abandoned"
+    UNANSWERED = "unanswered"
+
+
+class Failed(Exception):
+    def __init__(self, failure: Failure) -> None:
+        super().__init__(failure)
+        self.failure = failure
+
+
+@dataclass(frozen=True)
+class Card:
+    id: str
+    name: str
+
+
+@dataclass(frozen=True)
+class State:
+    """How a checkout or charge stands at the provider now."""
+
+    reference: str
+    is_complete: bool = False
+    failure: Failure | None = None
+    charge: str = ""
+    received: int = 0
+    refunded: int = 0
+    card: Card | None = None
+
+
+@dataclass(frozen=True)
+class Event:
+    """A webhook only says where to look."""
+
+    attempt_id: str
+    reference: str
+
+
+class CardProvider(Protocol):
+    """`key` is the attempt's id: the idempotency key, and the label by which webhooks find the attempt."""
+
+    def create_customer(self, key: str, *, name: str, email: str) -> str: ...
+
+    def start_checkout(
+        self, key: str, *, customer: str, amount: int, currency: str, title: str, return_url: str
+    ) -> tuple[str, str]:
+        """Gives the checkout's reference and its page. With no amount, it only saves a card."""
+
+    def charge(self, key: str, *, customer: str, card: str, amount: int, currency: str, title: str) -> str: ...
+
+    def refund(self, key: str, *, charge: str, amount: int, currency: str) -> None: ...
+
+    def look_up(self, reference: str) -> State: ...
+
+    def read_event(self, body: bytes, signature: str) -> Event:
+        """Raises ValueError unless the provider signed it, just now."""
+
+
+def provider() -> CardProvider:
+    """That of the seller in scope."""
+    settings = BillingSettings.read()
+    if not settings.takes_cards:
+        raise Refusal("conflict", "Cards are not accepted here. Pay as the invoice says.")
+    # By name, so that a process that never takes a card does not load the SDK.
+    stripe: type = import_string("billing.cards.stripe.Stripe")
+    found: CardProvider = stripe(decrypt(settings.encrypted_stripe_key), decrypt(settings.encrypted_webhook_secret))
+    return found

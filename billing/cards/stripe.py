@@ -1,0 +1,172 @@
+"""Stripe, as a card provider. Card numbers go from the browser to Stripe's own page, and never reach us."""
+
+import json
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from fractions import Fraction
+from typing import Any
+
+import stripe
+from django.conf import settings
+
+from billing import money
+from billing.cards.provider import Card, Event, Failed, Failure, State, Unanswered
+
+logger = logging.getLogger(__name__)
+
+# Stripe's own units, from https://docs.stripe.com/currencies. Every other currency goes in hundredths there, ISK and
+# UGX too, although ISO 4217 gives those two no decimals.
+ZERO_DECIMAL = frozenset(
+    {"BIF", "CLP", "DJF", "GNF", "JPY", "KMF", "KRW", "MGA", "PYG", "RWF", "VND", "VUV", "XAF", "XOF", "XPF"}
+)
+THREE_DECIMAL = frozenset(["BHD", "JOD", "KWD", "OMR", "TND"])
+TIMEOUT_SECONDS = 20
+SIGNATURE_SECONDS = 300
+LABEL = "attempt"
+FAILURES = {
+    "authentication_required": Failure.AUTHENTICATION,
+    "amount_too_small": Failure.TOO_SMALL,
+    "resource_missing": Failure.UNKNOWN_CARD,
+}
+
+
+def _scale(currency: str) -> Fraction:
+    decimals = 0 if currency in ZERO_DECIMAL else 3 if currency in THREE_DECIMAL else 2
+    return Fraction(10) ** (decimals - money.DECIMALS[currency])
+
+
+def to_stripe(minor: int, currency: str) -> int:
+    """Up, where Stripe's unit is the coarser, so that the invoice is covered. The excess becomes credit."""
+    return -int(-minor * _scale(currency) // 1)
+
+
+def from_stripe(amount: int, currency: str) -> int:
+    return money.round_half_up(amount / _scale(currency.upper()))
+
+
+@contextmanager
+def _translated() -> Iterator[None]:
+    """Stripe's messages can quote part of the key, or name a customer, so only their kind is logged."""
+    try:
+        yield
+    except stripe.CardError as error:
+        raise Failed(FAILURES.get(error.code or "", Failure.DECLINED)) from None
+    except (stripe.InvalidRequestError, stripe.AuthenticationError, stripe.PermissionError) as error:
+        logger.warning("Stripe rejected a request: %s %s", type(error).__name__, error.code)
+        raise Failed(FAILURES.get(error.code or "", Failure.REJECTED)) from None
+    except stripe.StripeError as error:
+        raise Unanswered(type(error).__name__) from None
+
+
+class Stripe:
+    def __init__(self, secret_key: str, webhook_secret: str) -> None:
+        self._webhook_secret = webhook_secret
+        self._api = stripe.StripeClient(
+            secret_key,
+            base_addresses={"api": settings.STRIPE_URL} if settings.STRIPE_URL else None,
+            # The job repeats an unanswered request, under the key that is stored with it.
+            max_network_retries=0,
+            http_client=stripe.RequestsClient(timeout=TIMEOUT_SECONDS),
+        ).v1
+
+    def create_customer(self, key: str, *, name: str, email: str) -> str:
+        with _translated():
+            return self._api.customers.create({"name": name, "email": email}, {"idempotency_key": f"{key}-customer"}).id
+
+    def start_checkout(
+        self, key: str, *, customer: str, amount: int, currency: str, title: str, return_url: str
+    ) -> tuple[str, str]:
+        label = {"metadata": {LABEL: key}}
+        request: Any = {
+            "customer": customer,
+            "allowed_payment_method_types": ["card"],
+            "success_url": return_url,
+            "cancel_url": return_url,
+            **label,
+        }
+        if amount:
+            price = {
+                "currency": currency.lower(),
+                "unit_amount": to_stripe(amount, currency),
+                "product_data": {"name": title},
+            }
+            request |= {
+                "mode": "payment",
+                "line_items": [{"price_data": price, "quantity": 1}],
+                "payment_intent_data": {"setup_future_usage": "off_session", "description": title, **label},
+                # The invoice is in one currency, and so must the payment be.
+                "adaptive_pricing": {"enabled": False},
+            }
+        else:
+            request |= {"mode": "setup", "currency": currency.lower()}
+        with _translated():
+            session = self._api.checkout.sessions.create(request, {"idempotency_key": key})
+        return session.id, session.url or ""
+
+    def charge(self, key: str, *, customer: str, card: str, amount: int, currency: str, title: str) -> str:
+        request: Any = {
+            "amount": to_stripe(amount, currency),
+            "currency": currency.lower(),
+            "customer": customer,
+            "payment_method": card,
+            "description": title,
+            "off_session": True,
+            "confirm": True,
+            "metadata": {LABEL: key},
+        }
+        with _translated():
+            return self._api.payment_intents.create(request, {"idempotency_key": key}).id
+
+    def refund(self, key: str, *, charge: str, amount: int, currency: str) -> None:
+        with _translated():
+            self._api.refunds.create(
+                {"payment_intent": charge, "amount": to_stripe(amount, currency)}, {"idempotency_key": key}
+            )
+
+    def look_up(self, reference: str) -> State:
+        with _translated():
+            if not reference.startswith("cs_"):
+                return self._payment(reference, reference)
+            session: Any = self._api.checkout.sessions.retrieve(reference)
+            if session.status != "complete":
+                return State(reference, failure=Failure.ABANDONED if session.status == "expired" else None)
+            if session.mode == "payment":
+                return self._payment(reference, session.payment_intent)
+            setup = self._api.setup_intents.retrieve(session.setup_intent, {"expand": ["payment_method"]})
+            return State(reference, is_complete=setup.status == "succeeded", card=_card(setup.payment_method))
+
+    def _payment(self, reference: str, intent_id: str) -> State:
+        intent: Any = self._api.payment_intents.retrieve(intent_id, {"expand": ["payment_method", "latest_charge"]})
+        if intent.status == "processing":
+            return State(reference)
+        if intent.status != "succeeded":
+            error = intent.last_payment_error
+            needs_customer = intent.status == "requires_action" or (error and error.code == "authentication_required")
+            return State(reference, failure=Failure.AUTHENTICATION if needs_customer else Failure.DECLINED)
+        return State(
+            reference,
+            is_complete=True,
+            charge=intent.id,
+            received=from_stripe(intent.amount_received, intent.currency),
+            refunded=from_stripe(intent.latest_charge.amount_refunded, intent.currency),
+            card=_card(intent.payment_method),
+        )
+
+    def read_event(self, body: bytes, signature: str) -> Event:
+        if not self._webhook_secret:
+            raise ValueError
+        try:
+            # With no tolerance given, the SDK would take a signature of any age.
+            stripe.WebhookSignature.verify_header(body.decode(), signature, self._webhook_secret, SIGNATURE_SECONDS)
+            subject = json.loads(body)["data"]["object"]
+            reference = subject.get("payment_intent") if subject.get("object") == "charge" else subject.get("id")
+            return Event(str((subject.get("metadata") or {}).get(LABEL, "")), str(reference or ""))
+        except (stripe.SignatureVerificationError, KeyError, TypeError, AttributeError):
+            raise ValueError from None
+
+
+def _card(method: Any) -> Card | None:
+    if not method or method.type != "card":
+        return None
+    return Card(method.id, f"{method.card.brand.title()} ending in {method.card.last4}")

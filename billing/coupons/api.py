@@ -1,0 +1,54 @@
+from typing import Any
+
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from accounts.api import IDEMPOTENCY_KEY, Readable
+from billing import money
+from billing.coupons import actions
+from billing.fields import GivenAmount, Percent
+from billing.models import Coupon
+from portal.kit.api import Input, Moment
+
+
+class CouponSerializer(serializers.ModelSerializer[Coupon]):
+    percent_off = Percent(allow_null=True)
+    amount_off = serializers.SerializerMethodField()
+
+    class Meta:
+        model = Coupon
+        fields = ["id", "code", "percent_off", "amount_off", "currency", "duration", "max_redemptions", "expires_at"]
+
+    def get_amount_off(self, coupon: Coupon) -> str | None:
+        return money.as_text(coupon.amount_off, coupon.currency) if coupon.amount_off else None
+
+
+class NewCoupon(Input):
+    code = serializers.CharField(max_length=40)
+    percent_off = Percent(required=False)
+    amount_off = GivenAmount(required=False)
+    currency = serializers.CharField(max_length=3, required=False)
+    duration = serializers.ChoiceField(Coupon.Duration.choices, default=Coupon.Duration.ONCE)
+    max_redemptions = serializers.IntegerField(min_value=1, max_value=10**9, required=False, allow_null=True)
+    expires_at = Moment(required=False, allow_null=True, help_text="The last moment to redeem it.")
+
+
+class Coupons(Readable[Coupon]):
+    """Discounts, before tax. A subscription redeems one by its code."""
+
+    queryset = Coupon.objects.all()
+    serializer_class = CouponSerializer
+
+    @extend_schema(request=NewCoupon, parameters=[IDEMPOTENCY_KEY])
+    def create(self, request: Request) -> Response:
+        return self.create_once(NewCoupon)
+
+    def make(self, data: dict[str, Any]) -> dict[str, Any]:
+        return CouponSerializer(actions.create_coupon(**data, by=self.actor)).data
+
+    def destroy(self, request: Request, pk: str) -> Response:
+        """Nobody new can redeem it. Those who have keep their discount."""
+        actions.withdraw_coupon(self.get_object(), by=self.actor, now=self.now)
+        return Response(status=204)

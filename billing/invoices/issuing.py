@@ -1,0 +1,125 @@
+"""Writing invoices and credit notes. The caller holds the account's lock."""
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from typing import Any
+
+from accounts.models import Account
+from billing.invoices.lines import Line, less_amount, less_percent, taxed
+from billing.models import BillingProfile, BillingSettings, Coupon, Invoice, Schedule
+from billing.payments.settling import settle
+from licensing.models import Subscription
+
+
+def issue(
+    schedule: Schedule,
+    lines: Sequence[Line],
+    *,
+    boundary: datetime | None = None,
+    is_adjustment: bool = False,
+    now: datetime,
+) -> Invoice | None:
+    """Where no line has an amount, there is no invoice."""
+    if not any(line.amount for line in lines):
+        return None
+    subscription, account = schedule.subscription, schedule.subscription.account
+    lines, coupons = _discounted(subscription, lines, is_regular=not (is_adjustment or schedule.is_finished))
+    settings, profile = BillingSettings.hold(), BillingProfile.of(account.id)
+    tax_percent = "0" if profile.tax_exempt else profile.tax_percent or settings.tax_percent
+    invoice = _write(
+        settings,
+        taxed(lines, tax_percent),
+        account=account,
+        subscription=subscription,
+        boundary=boundary,
+        currency=schedule.currency,
+        issuer=_issuer(account, settings),
+        recipient=_recipient(account, profile),
+        coupons=coupons,
+        created_at=now,
+        due_at=now + timedelta(days=settings.terms_days),
+        charge_at=now if profile.provider_card else None,
+    )
+    settle(account, invoice.currency, now=now, known=subscription)
+    return invoice
+
+
+def issue_credit_note(invoice: Invoice, line: Line, *, now: datetime) -> Invoice:
+    """It names the same parties as the invoice that it corrects."""
+    note = _write(
+        BillingSettings.hold(),
+        [line],
+        corrects=invoice,
+        account=invoice.account,
+        subscription=invoice.subscription,
+        currency=invoice.currency,
+        issuer=invoice.issuer,
+        recipient=invoice.recipient,
+        created_at=now,
+        due_at=now,
+    )
+    invoice.credited -= note.total
+    invoice.save(update_fields=["credited"])
+    settle(invoice.account, invoice.currency, now=now)
+    return note
+
+
+def _discounted(
+    subscription: Subscription, lines: Sequence[Line], *, is_regular: bool
+) -> tuple[Sequence[Line], list[str]]:
+    """A recurring amount is for regular invoices alone, or each change of plan would earn it again."""
+    codes = []
+    for redemption in subscription.redemptions.filter(is_spent=False).select_related("coupon").order_by("id"):
+        coupon, is_once = redemption.coupon, redemption.coupon.duration == Coupon.Duration.ONCE
+        if (is_once or coupon.amount_off) and sum(line.net for line in lines) <= 0:
+            continue
+        if coupon.amount_off and not (is_once or is_regular):
+            continue
+        lines = less_percent(lines, coupon.percent_off) if coupon.percent_off else less_amount(lines, coupon.amount_off)
+        codes.append(coupon.code)
+        if is_once:
+            redemption.is_spent = True
+            redemption.save(update_fields=["is_spent"])
+    return lines, codes
+
+
+def _issuer(account: Account, settings: BillingSettings) -> dict[str, Any]:
+    seller = account.seller
+    return {
+        "name": seller.name,
+        "address": seller.legal_details,
+        "email": seller.contact_email,
+        "tax_id": settings.tax_id,
+        "tax_name": settings.tax_name,
+        "payment_instructions": settings.payment_instructions,
+    }
+
+
+def _recipient(account: Account, profile: BillingProfile) -> dict[str, Any]:
+    return {
+        "name": account.name,
+        "address": profile.address,
+        "email": account.email,
+        "tax_id": profile.tax_id,
+        "tax_exempt": profile.tax_exempt,
+    }
+
+
+def _write(settings: BillingSettings, lines: Sequence[Line], **fields: Any) -> Invoice:
+    """The number is taken under the lock on `settings`, and rolls back with the invoice, so there is no gap."""
+    subtotal, discount, tax = (sum(getattr(line, part) for line in lines) for part in ("amount", "discount", "tax"))
+    total = subtotal - discount + tax
+    counter, prefix = ("credit_notes_issued", "CN") if total < 0 else ("invoices_issued", "INV")
+    setattr(settings, counter, getattr(settings, counter) + 1)
+    settings.save(update_fields=[counter])
+    return Invoice.objects.create(
+        number=f"{prefix}-{getattr(settings, counter):06}",
+        written_lines=[vars(line) for line in lines],
+        subtotal=subtotal,
+        discount=discount,
+        tax=tax,
+        total=total,
+        due=max(total, 0),
+        status=Invoice.Status.OPEN if total > 0 else Invoice.Status.PAID,
+        **fields,
+    )

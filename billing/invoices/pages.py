@@ -1,0 +1,112 @@
+from typing import Any
+
+from django import forms
+from django.db.models import Q
+from django.http import HttpResponse
+from django.shortcuts import get_object_or_404, render
+from django.urls import reverse
+
+from accounts.access import signed_in, staff
+from accounts.models import NAME_LENGTH
+from accounts.roles import Ability
+from accounts.viewers import Visit
+from billing import money
+from billing.forms import AmountField
+from billing.invoices import books, corrections
+from billing.invoices.mailing import pdf_response
+from billing.invoices.totals import totals
+from billing.models import BillingProfile, BillingSettings, CardAttempt, Invoice, Payment
+from billing.payments.settling import balances, overdue
+from portal.kit.forms import Form, form_page
+from portal.kit.paging import page_of, search_text
+
+
+class CreditForm(Form):
+    amount = AmountField(help_text="With tax.")
+    reason = forms.CharField(max_length=NAME_LENGTH, help_text="The customer reads it on the credit note.")
+
+
+def invoice_of(request: Visit, invoice_id: str) -> Invoice:
+    return get_object_or_404(request.viewer.sees(Invoice.objects.all()), pk=invoice_id)
+
+
+def page_for(invoice: Invoice) -> str:
+    return reverse("invoice", args=[invoice.id])
+
+
+@signed_in()
+def invoices(request: Visit) -> HttpResponse:
+    documents = request.viewer.sees(overdue(request.now) if "overdue" in request.GET else Invoice.objects.all())
+    if text := search_text(request):
+        documents = documents.filter(Q(number__icontains=text) | Q(account__name__icontains=text) | Q(account_id=text))
+    context: dict[str, Any] = {
+        "page": page_of(request, documents.select_related("account").order_by("-created_at", "-number"))
+    }
+    if account := request.viewer.account:
+        context["profile"] = BillingProfile.of(account.id)
+        context["takes_cards"] = BillingSettings.read().takes_cards
+        context["credits"] = [(currency, -owed) for currency, owed in balances(account).items() if owed < 0]
+    return render(request, "billing/invoices.html", context)
+
+
+@signed_in()
+def export_books(request: Visit) -> HttpResponse:
+    sees = request.viewer.sees
+    return books.export(sees(Invoice.objects.all()), sees(Payment.objects.all(), "invoice__account_id"))
+
+
+@signed_in()
+def invoice(request: Visit, invoice_id: str) -> HttpResponse:
+    shown, settings = invoice_of(request, invoice_id), BillingSettings.read()
+    context = {
+        "invoice": shown,
+        "totals": totals(shown),
+        "payments": shown.payments.prefetch_related("refunds").order_by("created_at"),
+        "credit_notes": shown.credit_notes.order_by("created_at"),
+        "last_charge": shown.card_attempts.filter(kind=CardAttempt.Kind.RENEWAL).order_by("created_at").last(),
+        "takes_cards": settings.takes_cards,
+        # The present ones, since a bank account may have closed since the invoice was issued.
+        "instructions": settings.payment_instructions,
+    }
+    return render(request, "billing/invoice.html", context)
+
+
+@signed_in()
+def invoice_pdf(request: Visit, invoice_id: str) -> HttpResponse:
+    return pdf_response(invoice_of(request, invoice_id))
+
+
+@staff(Ability.BILL)
+def credit(request: Visit, invoice_id: str) -> HttpResponse:
+    corrected = invoice_of(request, invoice_id)
+
+    def act(data: dict[str, Any]) -> None:
+        amount = money.exact_minor(data["amount"], corrected.currency)
+        corrections.credit(corrected, amount, reason=data["reason"], by=request.viewer.actor, now=request.now)
+
+    return form_page(
+        request,
+        CreditForm,
+        act=act,
+        once=True,
+        done="The credit note is issued.",
+        title=f"Credit note for {corrected}",
+        lead=f"In {corrected.currency}. It lowers what is due; what was already paid becomes the account's credit.",
+        submit="Issue credit note",
+        back=page_for(corrected),
+    )
+
+
+@staff(Ability.BILL)
+def void(request: Visit, invoice_id: str) -> HttpResponse:
+    cancelled = invoice_of(request, invoice_id)
+    return form_page(
+        request,
+        act=lambda _: corrections.void(cancelled, by=request.viewer.actor, now=request.now),
+        done=f"{cancelled} is void.",
+        title=f"Void {cancelled}?",
+        lead="A credit note cancels all of it, and its usage is not billed again. This cannot be undone.",
+        submit="Void invoice",
+        danger=True,
+        back=page_for(cancelled),
+    )

@@ -1,0 +1,22 @@
+from billing.models.invoices import BillingProfile, BillingSettings, Invoice
+from billing.models.payments import CardAttempt, Payment
+from billing.models.prices import Coupon, Period, Price, Redemption, Schedule
+from billing.models.usage import ActiveCustomer, HourlyUsage, JournalPosition, PeriodUsage, UsageReport
+
+__all__ = [
+    "ActiveCustomer",
+    "BillingProfile",
+    "BillingSettings",
+    "CardAttempt",
+    "Coupon",
+    "HourlyUsage",
+    "Invoice",
+    "JournalPosition",
+    "Payment",
+    "Period",
+    "PeriodUsage",
+    "Price",
+    "Redemption",
+    "Schedule",
+    "UsageReport",
+]

@@ -1,0 +1,137 @@
+from typing import Any
+
+from django.db import models
+from django.db.models import F, Q
+
+from accounts.models import NAME_LENGTH, Account
+from accounts.tenancy import TenantModel
+from billing.invoices.lines import Line
+from licensing.models import Subscription
+from portal.kit.ids import ID_LENGTH, NewId
+
+
+class BillingSettings(TenantModel):
+    """One seller's terms, tax and card keys, and the counters that number its documents."""
+
+    terms_days = models.PositiveSmallIntegerField(default=14)
+    tax_name = models.CharField(max_length=40, default="Tax")
+    tax_percent = models.CharField(max_length=16, default="0")
+    tax_id = models.CharField(max_length=NAME_LENGTH, blank=True)
+    payment_instructions = models.TextField(blank=True)
+    encrypted_stripe_key = models.TextField(blank=True)
+    encrypted_webhook_secret = models.TextField(blank=True)
+    invoices_issued = models.PositiveIntegerField(default=0)
+    credit_notes_issued = models.PositiveIntegerField(default=0)
+
+    class Meta(TenantModel.Meta):
+        constraints = [models.UniqueConstraint(fields=["seller"], name="one_billing_settings_per_seller")]
+
+    @classmethod
+    def read(cls) -> "BillingSettings":
+        return cls.objects.first() or cls()
+
+    @classmethod
+    def hold(cls) -> "BillingSettings":
+        return cls.objects.select_for_update().get_or_create()[0]
+
+    @property
+    def takes_cards(self) -> bool:
+        return bool(self.encrypted_stripe_key)
+
+
+class BillingProfile(TenantModel):
+    account = models.OneToOneField(Account, models.CASCADE, related_name="+")
+    address = models.TextField(blank=True)
+    tax_id = models.CharField(max_length=NAME_LENGTH, blank=True)
+    # Empty: the seller's rate.
+    tax_percent = models.CharField(max_length=16, blank=True)
+    tax_exempt = models.BooleanField(default=False)
+    # The card provider's ids. Of the card itself we know its brand and last digits.
+    provider_customer = models.CharField(max_length=255, blank=True)
+    provider_card = models.CharField(max_length=255, blank=True)
+    card_name = models.CharField(max_length=NAME_LENGTH, blank=True)
+
+    @classmethod
+    def of(cls, account_id: str) -> "BillingProfile":
+        return cls.objects.filter(account_id=account_id).first() or cls(account_id=account_id)
+
+
+class Invoice(TenantModel):
+    """An invoice or, with a total below zero, a credit note. Amounts are in the currency's smallest unit."""
+
+    class Status(models.TextChoices):
+        OPEN = "open"
+        PAID = "paid"
+        VOID = "void"
+
+    id = models.CharField(primary_key=True, max_length=ID_LENGTH, default=NewId("inv"))
+    number = models.CharField(max_length=20)
+    account = models.ForeignKey(Account, models.PROTECT, related_name="invoices")
+    subscription = models.ForeignKey(Subscription, models.PROTECT, related_name="invoices")
+    corrects = models.ForeignKey("self", models.PROTECT, null=True, related_name="credit_notes")
+    # The start of the period that it opens, if any.
+    boundary = models.DateTimeField(null=True)
+    currency = models.CharField(max_length=3)
+    issuer = models.JSONField()
+    recipient = models.JSONField()
+    written_lines = models.JSONField()
+    coupons = models.JSONField(default=list)
+    subtotal = models.BigIntegerField()
+    discount = models.BigIntegerField()
+    tax = models.BigIntegerField()
+    total = models.BigIntegerField()
+    created_at = models.DateTimeField()
+    due_at = models.DateTimeField()
+
+    # All above is the document, and never changes. These follow its payments and credit notes.
+    status = models.CharField(max_length=8, choices=Status)
+    paid = models.BigIntegerField(default=0)
+    credited = models.BigIntegerField(default=0)
+    due = models.BigIntegerField()
+    settled_at = models.DateTimeField(null=True)
+    is_mailed = models.BooleanField(default=False)
+    charge_at = models.DateTimeField(null=True, db_index=True)
+    # Below the least that a card can be charged. It is collected with the next invoice, and cuts nobody off.
+    is_carried_over = models.BooleanField(default=False)
+
+    CHANGING = frozenset(
+        {"status", "paid", "credited", "due", "settled_at", "is_mailed", "charge_at", "is_carried_over"}
+    )
+
+    class Meta(TenantModel.Meta):
+        indexes = [
+            models.Index(fields=["seller", "created_at"]),
+            models.Index(fields=["seller", "due_at"], condition=Q(status="open"), name="open_invoices"),
+            models.Index(fields=["created_at"], condition=Q(is_mailed=False), name="invoices_to_mail"),
+        ]
+        constraints = [
+            models.UniqueConstraint(fields=["seller", "number"], name="one_invoice_per_number"),
+            models.UniqueConstraint(fields=["subscription", "boundary"], name="one_invoice_per_boundary"),
+            models.CheckConstraint(condition=Q(total=F("subtotal") - F("discount") + F("tax")), name="invoice_adds_up"),
+            models.CheckConstraint(condition=Q(due__gte=0, paid__gte=0, credited__gte=0), name="no_negative_state"),
+        ]
+
+    def __str__(self) -> str:
+        return self.number
+
+    def save(self, *args: Any, **kwargs: Any) -> None:
+        if not self._state.adding and not self.CHANGING.issuperset(kwargs.get("update_fields") or ["all"]):
+            raise ValueError("An issued invoice never changes. Issue a credit note.")
+        super().save(*args, **kwargs)
+
+    @property
+    def is_credit_note(self) -> bool:
+        return self.total < 0
+
+    @property
+    def title(self) -> str:
+        return f"{'Credit note' if self.is_credit_note else 'Invoice'} {self.number}"
+
+    @property
+    def lines(self) -> list[Line]:
+        return [Line(**written) for written in self.written_lines]
+
+    @property
+    def from_credit(self) -> int:
+        """How much of it the account's credit has paid."""
+        return max(self.total - self.paid - self.credited, 0) - self.due

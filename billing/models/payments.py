@@ -1,0 +1,73 @@
+from django.db import models
+from django.db.models import Q
+
+from accounts.models import NAME_LENGTH, Account
+from accounts.tenancy import TenantModel
+from billing.models.invoices import Invoice
+from portal.kit.ids import ID_LENGTH, NewId
+
+
+class Payment(TenantModel):
+    """Money received for an invoice or, below zero, given back."""
+
+    id = models.CharField(primary_key=True, max_length=ID_LENGTH, default=NewId("pay"))
+    invoice = models.ForeignKey(Invoice, models.PROTECT, related_name="payments")
+    refund_of = models.ForeignKey("self", models.PROTECT, null=True, related_name="refunds")
+    amount = models.BigIntegerField()
+    reference = models.CharField(max_length=NAME_LENGTH, blank=True)
+    # The card provider's id of the charge.
+    charge = models.CharField(max_length=255, blank=True)
+    created_at = models.DateTimeField()
+
+    class Meta(TenantModel.Meta):
+        indexes = [models.Index(fields=["seller", "created_at"])]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["seller", "charge"], condition=~Q(charge=""), name="one_payment_per_charge"
+            ),
+            models.CheckConstraint(
+                condition=Q(amount__gt=0, refund_of=None) | Q(amount__lt=0, refund_of__isnull=False),
+                name="only_a_refund_is_negative",
+            ),
+        ]
+
+    @property
+    def refunded(self) -> int:
+        return -sum(refund.amount for refund in self.refunds.all())
+
+
+class CardAttempt(TenantModel):
+    """One request to the card provider, stored before it is made. Its id is the idempotency key."""
+
+    class Kind(models.TextChoices):
+        CHECKOUT = "checkout"
+        RENEWAL = "renewal"
+        REFUND = "refund"
+
+    class State(models.TextChoices):
+        STARTED = "started"
+        SUCCEEDED = "succeeded"
+        FAILED = "failed"
+
+    id = models.CharField(primary_key=True, max_length=ID_LENGTH, default=NewId("att"))
+    kind = models.CharField(max_length=16, choices=Kind)
+    state = models.CharField(max_length=16, choices=State, default=State.STARTED)
+    account = models.ForeignKey(Account, models.CASCADE, related_name="+")
+    # None for a checkout that only saves a card.
+    invoice = models.ForeignKey(Invoice, models.PROTECT, null=True, related_name="card_attempts")
+    amount = models.BigIntegerField(default=0)
+    # What was sent, so that a repeat under the same key sends the same.
+    details = models.JSONField(default=dict)
+    reference = models.CharField(max_length=255, blank=True)
+    failure = models.CharField(max_length=32, blank=True)
+    check_at = models.DateTimeField(null=True, db_index=True)
+    created_at = models.DateTimeField()
+
+    class Meta(TenantModel.Meta):
+        constraints = [
+            models.UniqueConstraint(
+                fields=["invoice", "kind"],
+                condition=Q(state="started") & ~Q(kind="checkout"),
+                name="one_request_at_a_time",
+            )
+        ]

@@ -1,0 +1,114 @@
+from decimal import Decimal
+from functools import cached_property
+
+from django.db import models
+from django.db.models import Q
+from django.utils import timezone
+
+from accounts.models import Account
+from accounts.tenancy import TenantModel
+from billing import money
+from billing.models.invoices import Invoice
+from billing.periods.stints import Stint
+from billing.prices.terms import Terms
+from licensing.models import Plan, Subscription
+from portal.kit.ids import ID_LENGTH, NewId
+
+
+class Price(TenantModel):
+    """It never changes. A new price is a new row, and subscribers keep theirs until they are moved."""
+
+    plan = models.ForeignKey(Plan, models.CASCADE, related_name="prices")
+    # As the catalog reads it, with amounts as decimal text.
+    written = models.JSONField()
+    is_current = models.BooleanField()
+
+    class Meta(TenantModel.Meta):
+        constraints = [models.UniqueConstraint(fields=["plan"], condition=Q(is_current=True), name="one_current_price")]
+
+    @cached_property
+    def terms(self) -> Terms:
+        return Terms(self.written)
+
+
+class Schedule(TenantModel):
+    """How one subscription is billed. Its account's lock guards it, and all of that account's money."""
+
+    subscription = models.OneToOneField(Subscription, models.CASCADE, related_name="schedule")
+    price = models.ForeignKey(Price, models.PROTECT, null=True, related_name="+")
+    # That of its first price, for good.
+    currency = models.CharField(max_length=3, blank=True)
+    # A change that waits for the next period.
+    next_plan = models.ForeignKey(Plan, models.PROTECT, null=True, related_name="+")
+    next_price = models.ForeignKey(Price, models.PROTECT, null=True, related_name="+")
+    # The first period's fee, where that was invoiced before the subscription began.
+    opening_invoice = models.ForeignKey(Invoice, models.PROTECT, null=True, related_name="+")
+    # When it was last over, and then given a later end. Periods that began in between have no fee.
+    lapsed_at = models.DateTimeField(null=True)
+    revived_at = models.DateTimeField(null=True)
+    due_at = models.DateTimeField(null=True, db_index=True)
+    is_finished = models.BooleanField(default=False)
+
+    @property
+    def terms(self) -> Terms | None:
+        return self.price.terms if self.price else None
+
+
+class Period(TenantModel):
+    subscription = models.ForeignKey(Subscription, models.CASCADE, related_name="periods")
+    start = models.DateTimeField()
+    end = models.DateTimeField()
+    written_stints = models.JSONField()
+    # What has been invoiced of its usage, by line. Late usage is the difference to this.
+    billed = models.JSONField(default=dict)
+    closed_at = models.DateTimeField(null=True)
+
+    class Meta(TenantModel.Meta):
+        constraints = [models.UniqueConstraint(fields=["subscription", "start"], name="one_period_per_start")]
+
+    @property
+    def stints(self) -> list[Stint]:
+        return [Stint.read(written) for written in self.written_stints]
+
+
+class Coupon(TenantModel):
+    class Duration(models.TextChoices):
+        ONCE = "once", "The first invoice"
+        RECURRING = "recurring", "Every invoice"
+
+    id = models.CharField(primary_key=True, max_length=ID_LENGTH, default=NewId("cpn"))
+    code = models.CharField(max_length=40)
+    percent_off = models.CharField(max_length=16, blank=True)
+    amount_off = models.BigIntegerField(default=0)
+    currency = models.CharField(max_length=3, blank=True)
+    duration = models.CharField(max_length=16, choices=Duration)
+    max_redemptions = models.PositiveIntegerField(null=True)
+    expires_at = models.DateTimeField(null=True)
+    created_at = models.DateTimeField(default=timezone.now)
+
+    class Meta(TenantModel.Meta):
+        constraints = [
+            models.UniqueConstraint(fields=["seller", "code"], name="one_coupon_per_code"),
+            models.CheckConstraint(
+                condition=Q(percent_off="", amount_off__gt=0) | (~Q(percent_off="") & Q(amount_off=0)),
+                name="a_coupon_is_a_percent_or_an_amount",
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return self.code
+
+    @property
+    def in_words(self) -> str:
+        off = f"{Decimal(self.percent_off)}%" if self.percent_off else money.written(self.amount_off, self.currency)
+        return f"{off} off {self.get_duration_display().lower()}"
+
+
+class Redemption(TenantModel):
+    coupon = models.ForeignKey(Coupon, models.PROTECT, related_name="redemptions")
+    account = models.ForeignKey(Account, models.PROTECT, related_name="+")
+    subscription = models.ForeignKey(Subscription, models.PROTECT, related_name="redemptions")
+    is_spent = models.BooleanField(default=False)
+
+    class Meta(TenantModel.Meta):
+        constraints = [models.UniqueConstraint(fields=["coupon", "account"], name="one_redemption_per_account")]

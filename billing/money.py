@@ -1,0 +1,52 @@
+"""Money is a whole number of its currency's smallest unit. Sums are exact fractions until they are rounded, once."""
+
+from decimal import Decimal
+from fractions import Fraction
+from functools import cache
+
+from babel.numbers import get_currency_symbol
+from iso4217 import Currency
+
+from portal.kit.refusals import Invalid
+
+# Gold, test codes and the like have no smallest unit.
+DECIMALS: dict[str, int] = {currency.code: currency.exponent for currency in Currency if currency.exponent is not None}
+
+
+def round_half_up(exact: Fraction) -> int:
+    """Halves go away from zero, so that a credit mirrors its charge."""
+    rounded = int(abs(exact) + Fraction(1, 2))
+    return rounded if exact >= 0 else -rounded
+
+
+def to_minor(amount: Fraction | Decimal, currency: str) -> int:
+    return round_half_up(Fraction(amount) * 10 ** DECIMALS[currency])
+
+
+def exact_minor(amount: Decimal, currency: str, field: str = "amount") -> int:
+    """For an amount that someone typed, which must not be rounded behind their back."""
+    if Fraction(amount) * 10 ** DECIMALS[currency] != (minor := to_minor(amount, currency)):
+        raise Invalid({field: [f"An amount in {currency} has {DECIMALS[currency] or 'no'} decimal places."]})
+    return minor
+
+
+def to_decimal(minor: int, currency: str) -> Decimal:
+    return Decimal(f"{minor}E-{DECIMALS[currency]}")
+
+
+def as_text(minor: int, currency: str) -> str:
+    """For programs: 1234.50."""
+    return f"{to_decimal(minor, currency):f}"
+
+
+def written(amount: int | Decimal, currency: str) -> str:
+    """For people: $1,234.50. An int is in the smallest unit; a decimal is a price, which may have more places."""
+    number = to_decimal(amount, currency) if isinstance(amount, int) else amount.normalize()
+    places = max(DECIMALS[currency], len(f"{number:f}".partition(".")[2]))
+    return f"{'-' if number < 0 else ''}{_symbol(currency)}{abs(number):,.{places}f}"
+
+
+@cache
+def _symbol(currency: str) -> str:
+    symbol = get_currency_symbol(currency, "en")
+    return f"{currency}\xa0" if symbol[-1].isalpha() else symbol

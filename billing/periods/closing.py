@@ -1,0 +1,157 @@
+"""One invoice at each boundary: the coming fee and the past usage."""
+
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+from django.db import transaction
+from django.db.models import Q
+
+from accounts.audit import trail
+from accounts.models import Account
+from accounts.tenancy import due_everywhere, seller_scope
+from accounts.viewers import SYSTEM
+from billing.invoices.issuing import issue
+from billing.models import Invoice, Period, PeriodUsage, Price, Schedule
+from billing.periods import statements, stints
+from billing.periods.stints import Stint
+from billing.usage.moving import move_journal
+from licensing.models import LOGINS_METER, Subscription
+from licensing.resellers.chain import supply_of
+from licensing.standing import ENDED, earliest
+from licensing.subscriptions import actions as licensing
+from portal.kit.jobs import isolated
+from portal.kit.refusals import Refusal
+
+
+def hold_schedule(subscription_id: str, account_id: str) -> Schedule:
+    """Take the account's lock, and read the schedule and its subscription under it."""
+    account = Account.objects.select_for_update(no_key=True).select_related("seller").get(pk=account_id)
+    schedule = Schedule.objects.select_related("subscription__plan", "price").get(subscription_id=subscription_id)
+    schedule.subscription.account = account
+    return schedule
+
+
+def latest_period(subscription: Subscription) -> Period | None:
+    return subscription.periods.order_by("-start").first()
+
+
+def put_on_price(schedule: Schedule, price: Price | None, since: datetime) -> None:
+    schedule.price, schedule.next_plan, schedule.next_price = price, None, None
+    schedule.currency = price.terms.currency if price else schedule.currency
+    schedule.save()
+    licensing.note_price(
+        schedule.subscription,
+        months=price.terms.months if price else 1,
+        logins_are_priced=price is not None and LOGINS_METER in price.terms.meters,
+        since=since,
+    )
+
+
+def new_stint(schedule: Schedule, start: datetime, *, is_charged: bool) -> Stint:
+    subscription = schedule.subscription
+    whole = stints.seconds(subscription.whole_period(start))
+    return Stint(start, subscription.plan.name, schedule.terms, whole, is_charged)
+
+
+def next_start(subscription: Subscription, latest: Period | None) -> datetime | None:
+    """None if no further period is in sight. The grace after a fixed end belongs to the last one."""
+    start, last_moment = latest.end if latest else subscription.anchor, subscription.dates.periods_end_at
+    return None if start is None or subscription.awaits_payment or (last_moment and start >= last_moment) else start
+
+
+def plan_next_step(schedule: Schedule, latest: Period | None) -> None:
+    subscription = schedule.subscription
+    due_at = earliest(next_start(subscription, latest), subscription.dates.over_at)
+    schedule.due_at = None if schedule.is_finished else due_at
+    schedule.save(update_fields=["due_at", "is_finished"])
+
+
+def take_step(schedule: Schedule, now: datetime) -> None:
+    """Opens one period, or ends the last. Unless there is none yet, the journal must be moved past `now`."""
+    subscription, dates = schedule.subscription, schedule.subscription.dates
+    latest = latest_period(subscription)
+    start = next_start(subscription, latest)
+    if start and start <= now:
+        latest = _open_period(schedule, latest, start, now)
+    elif dates.is_over(now):
+        issue(schedule, statements.bill_usage(subscription, latest, before=None, now=now), now=now)
+        schedule.is_finished = True
+    plan_next_step(schedule, latest)
+
+
+def _open_period(schedule: Schedule, latest: Period | None, start: datetime, now: datetime) -> Period:
+    is_prepaid = latest is None and schedule.opening_invoice_id is not None
+    if schedule.next_plan_id and not is_prepaid:
+        _make_waiting_change(schedule, start, now)
+    subscription = schedule.subscription
+    stint = new_stint(schedule, start, is_charged=is_prepaid or not _was_cut_off(schedule, start))
+    period = Period(subscription=subscription, start=start, end=subscription.whole_period(start).end)
+    lines = [] if is_prepaid else stints.fee_lines(stint, period.end)
+    usage = statements.bill_usage(subscription, latest, before=start, now=now)
+    invoice = issue(schedule, [*lines, *usage], boundary=start, now=now)
+    fee_invoice_id = schedule.opening_invoice_id if is_prepaid else invoice and lines and invoice.id
+    period.written_stints = [replace(stint, fee_invoice_id=fee_invoice_id or "").write()]
+    period.save()
+    return period
+
+
+def _make_waiting_change(schedule: Schedule, start: datetime, now: datetime) -> None:
+    subscription, plan = schedule.subscription, schedule.next_plan
+    assert plan is not None
+    try:
+        licensing.change_plan(subscription, plan, by=SYSTEM, now=now)
+    except Refusal as refusal:
+        # Such as an account that has since taken that plan a second time. It stays as it is.
+        account_id = subscription.account_id
+        trail.record("subscription.change_dropped", subscription, by=SYSTEM, account_id=account_id, why=refusal.detail)
+        schedule.next_plan = schedule.next_price = None
+        schedule.save()
+    else:
+        put_on_price(schedule, schedule.next_price, start)
+
+
+def _was_cut_off(schedule: Schedule, moment: datetime) -> bool:
+    """As things stood then, which is not how they stand now if the job is late."""
+    subscription = schedule.subscription
+    if schedule.lapsed_at and schedule.revived_at and moment < schedule.revived_at:
+        # A period that began in the grace is charged only if some of it is still to come.
+        is_past = subscription.whole_period(moment).end <= schedule.revived_at
+        if moment >= schedule.lapsed_at - (subscription.plan.grace if is_past else timedelta(0)):
+            return True
+    seller = subscription.account.seller
+    above = () if seller.is_operator else supply_of(seller, moment).subscriptions
+    if any(held.account.was_suspended(moment) for held in (subscription, *above)):
+        return True
+    if any(wholesale.dates.standing(moment) in ENDED for wholesale in above):
+        return True
+    overdue = subscription.invoices.filter(due_at__lte=moment - subscription.plan.grace, is_carried_over=False)
+    return overdue.filter(Q(status=Invoice.Status.OPEN) | Q(settled_at__gt=moment)).exists()
+
+
+def catch_up(subscription_id: str, account_id: str, now: datetime) -> None:
+    """A transaction for each step, so that one long-missed subscription does not hold the invoice counter."""
+    while True:
+        with transaction.atomic():
+            schedule = hold_schedule(subscription_id, account_id)
+            if schedule.is_finished or (schedule.due_at and schedule.due_at <= now):
+                take_step(schedule, now)
+        if schedule.due_at is None or schedule.due_at > now:
+            return
+
+
+def bring_up_to_date(subscription: Subscription, now: datetime) -> None:
+    """Before a change, which must apply to the period that is running, whether or not the job has opened it."""
+    if Schedule.objects.filter(subscription=subscription, due_at__lte=now).exists():
+        move_journal(now)
+        catch_up(subscription.id, subscription.account_id, now)
+
+
+def close_periods(now: datetime) -> None:
+    # Every call admitted before now is in the journal by now, so after this it is in SQL.
+    move_journal(now)
+    late = PeriodUsage.objects.filter(is_unbilled=True).values("subscription_id")
+    for due in (Q(due_at__lte=now), Q(is_finished=True, subscription_id__in=late)):
+        rows = due_everywhere(Schedule.objects.filter(due), "subscription_id", "subscription__account_id")
+        for _, seller_id, subscription_id, account_id in rows:
+            with isolated(subscription_id), seller_scope(seller_id):
+                catch_up(subscription_id, account_id, now)

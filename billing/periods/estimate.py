@@ -1,0 +1,38 @@
+from dataclasses import dataclass
+from datetime import datetime
+
+from billing.invoices.lines import Line
+from billing.models import Schedule
+from billing.periods import closing, statements, stints
+from licensing.periods import period_at
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The next invoice as it would be with no more usage, before coupons and tax."""
+
+    at: datetime
+    currency: str
+    lines: list[Line]
+
+    @property
+    def total(self) -> int:
+        return sum(line.amount for line in self.lines)
+
+
+def next_invoice(schedule: Schedule) -> Estimate | None:
+    subscription = schedule.subscription
+    price = schedule.next_price if schedule.next_plan else schedule.price
+    currency = price.terms.currency if price else schedule.currency
+    period = closing.latest_period(subscription)
+    if not currency or schedule.due_at is None or subscription.anchor is None or subscription.awaits_payment:
+        return None
+    start = closing.next_start(subscription, period)
+    if start and period is None and schedule.opening_invoice_id:
+        start = subscription.period(start).end
+    lines = statements.not_yet_billed(subscription, period) if period else []
+    if price and start:
+        coming = period_at(start, start, price.terms.months)
+        name = (schedule.next_plan or subscription.plan).name
+        lines[:0] = stints.fee_lines(stints.Stint(start, name, price.terms, stints.seconds(coming), True), coming.end)
+    return Estimate(start or schedule.due_at, currency, lines)

@@ -1,0 +1,77 @@
+"""A stored period's usage, priced."""
+
+from collections import defaultdict
+from dataclasses import replace
+from datetime import datetime
+from decimal import Decimal
+
+from django.db.models import Count, Q
+
+from accounts.tenancy import across_sellers
+from billing.invoices.lines import Line
+from billing.models import ActiveCustomer, HourlyUsage, Period, PeriodUsage
+from billing.periods import stints
+from billing.usage.totals import summed
+from licensing.models import ACCOUNTS_METER, Subscription
+
+
+def _usage(subscription: Subscription, period: Period, parts: list[stints.Stint]) -> stints.Usage:
+    """By ranges, not equality: a gateway that was ahead of the billing job may have named other starts."""
+    within = {"period_start__gte": period.start, "period_start__lt": period.end}
+    totals = summed(
+        HourlyUsage.objects.filter(subscription_id=subscription.id, **within), "day", "stint_start", "meter"
+    )
+    if subscription.plan.resale:
+        with across_sellers("a parent may know how many of its reseller's customers were active"):
+            active = ActiveCustomer.objects.filter(wholesale_id=subscription.id, **within)
+            counts = list(active.values_list("day", "stint_start").annotate(Count("id")).order_by("day"))
+        totals = {key: total for key, total in totals.items() if key[2] != ACCOUNTS_METER}
+        totals |= {(day, start, ACCOUNTS_METER): Decimal(count) for day, start, count in counts}
+    usage: dict[tuple[int, str], dict[str, Decimal]] = defaultdict(lambda: defaultdict(Decimal))
+    for (day, start, meter), total in totals.items():
+        index = sum(stint.start <= start for stint in parts[1:])
+        usage[index, meter][day.isoformat()] += total
+    return usage
+
+
+def _lines(subscription: Subscription, period: Period) -> dict[str, Line]:
+    parts = period.stints
+    if not any(stint.terms and (stint.terms.meters or stint.terms.minimum) for stint in parts):
+        return {}
+    return stints.usage_lines(parts, period.end, _usage(subscription, period, parts))
+
+
+def _billed(period: Period) -> dict[str, Line]:
+    return {key: Line(**written) for key, written in period.billed.items()}
+
+
+def not_yet_billed(subscription: Subscription, period: Period) -> list[Line]:
+    return stints.unbilled(_lines(subscription, period), _billed(period))
+
+
+def bill_usage(
+    subscription: Subscription, latest: Period | None, *, before: datetime | None, now: datetime
+) -> list[Line]:
+    """Closes the latest period, and takes in what was reported late for earlier ones. The caller invoices the lines."""
+    grown = PeriodUsage.objects.filter(Q(period_start__lt=before) if before else Q(), is_unbilled=True)
+    starts = dict(grown.filter(subscription_id=subscription.id).values_list("id", "period_start"))
+    if starts:
+        # Cleared before reading, so that usage from here on sets the mark again.
+        PeriodUsage.objects.filter(id__in=starts).update(is_unbilled=False)
+    if latest is None:
+        return []
+    periods = [latest]
+    if (earliest := min(starts.values(), default=latest.start)) < latest.start:
+        periods += subscription.periods.filter(end__gt=earliest, start__lt=latest.start).order_by("start")
+    due = []
+    for period in periods:
+        lines = _lines(subscription, period)
+        changes = stints.unbilled(lines, _billed(period))
+        due += (
+            [replace(line, description=f"{line.description}, reported late") for line in changes]
+            if period.closed_at
+            else changes
+        )
+        period.billed, period.closed_at = {key: vars(line) for key, line in lines.items()}, period.closed_at or now
+        period.save(update_fields=["billed", "closed_at"])
+    return due

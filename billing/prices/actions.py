@@ -1,0 +1,80 @@
+from collections.abc import Iterable, Mapping
+from datetime import datetime
+from decimal import Decimal
+from typing import Any
+
+from django.db import transaction
+from django.db.models import QuerySet
+
+from accounts.audit import trail
+from accounts.viewers import Actor
+from billing import money
+from billing.invoices.lines import Line
+from billing.models import Price, Schedule
+from billing.periods import stints
+from billing.prices.terms import Terms
+from licensing.models import LOGINS_METER, Plan
+from licensing.periods import period_at
+from portal.kit.refusals import Invalid
+from portal.kit.spelling import suggestion
+
+
+def current_price(plan: Plan) -> Price | None:
+    return plan.prices.filter(is_current=True).first()
+
+
+def current_terms(plans: Iterable[Plan]) -> dict[str, Terms]:
+    return {price.plan_id: price.terms for price in Price.objects.filter(plan__in=list(plans), is_current=True)}
+
+
+@transaction.atomic
+def set_price(plan: Plan, written: dict[str, Any] | None, *, by: Actor) -> bool:
+    """For new subscribers. The caller holds the catalog. Says whether the price changed."""
+    if written:
+        if plan.resale and LOGINS_METER in written["usage"]:
+            raise Invalid({"price.usage.logins": ["A resale plan cannot price logins. The reseller does, in its own."]})
+        for field in ("fee", "minimum"):
+            money.exact_minor(Decimal(written[field]), written["currency"], f"price.{field}")
+    earlier = current_price(plan)
+    if written == (earlier.written if earlier else None):
+        return False
+    plan.prices.update(is_current=False)
+    if written:
+        # Going back to an earlier price leaves those who are still on it with nothing to be moved to.
+        price = next((old for old in plan.prices.all() if old.written == written), Price(plan=plan, written=written))
+        price.is_current = True
+        price.save()
+    trail.record("plan.price_changed", plan, by=by)
+    return True
+
+
+def on_earlier_prices(plan: Plan) -> QuerySet[Schedule]:
+    """The plan's subscribers that can be moved to its current price, and are not on their way elsewhere."""
+    price = current_price(plan)
+    staying = Schedule.objects.filter(subscription__plan=plan, is_finished=False, next_plan=None).exclude(price=price)
+    return staying.filter(currency__in=["", price.terms.currency]) if price else staying
+
+
+def move_subscribers(plan: Plan, *, by: Actor) -> int:
+    """Each gets the current price from its next period on."""
+    price, moved = current_price(plan), 0
+    for schedule_id in list(on_earlier_prices(plan).values_list("id", flat=True)):
+        with transaction.atomic():
+            if schedule := on_earlier_prices(plan).select_for_update(of=["self"]).filter(pk=schedule_id).first():
+                schedule.next_plan, schedule.next_price = plan, price
+                schedule.save(update_fields=["next_plan", "next_price"])
+                moved += 1
+    trail.record("plan.subscribers_moved", plan, by=by, subscriptions=moved)
+    return moved
+
+
+def quote(plan: Plan, terms: Terms, usage: Mapping[str, Decimal], now: datetime) -> list[Line]:
+    """One whole period, by the very functions that write invoices."""
+    for meter in usage:
+        # A misspelt meter would quietly cost nothing.
+        if meter not in (known := {"calls", LOGINS_METER, *terms.meters, *plan.quota}):
+            raise Invalid({f"usage.{meter}": [f"This plan has no such meter. {suggestion(meter, known)}"]})
+    period = period_at(now, now, terms.months)
+    stint = stints.Stint(now, plan.name, terms, stints.seconds(period), is_charged=True)
+    used = {(0, meter): {now.date().isoformat(): quantity} for meter, quantity in usage.items()}
+    return [*stints.fee_lines(stint, period.end), *stints.usage_lines([stint], period.end, used).values()]

@@ -1,0 +1,52 @@
+from django.shortcuts import get_object_or_404
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from accounts.api import ManagementView
+from accounts.models import Token
+from billing import money
+from billing.invoices.api import LineSerializer
+from billing.prices import actions
+from licensing.models import Plan
+from portal.kit.api import Input, Quantity
+
+
+class QuoteRequest(Input):
+    usage = serializers.DictField(child=Quantity(), default=dict)
+
+
+class QuoteSerializer(serializers.Serializer[object]):
+    currency = serializers.CharField(allow_null=True, help_text="null for a plan with no price.")
+    total = serializers.CharField()
+    lines = LineSerializer(many=True)
+
+
+class Quote(ManagementView):
+    """What one whole period would cost at the plan's current price, before coupons and tax."""
+
+    scope = Token.Scope.READ
+
+    @extend_schema(request=QuoteRequest, responses=QuoteSerializer)
+    def post(self, request: Request, slug: str) -> Response:
+        plan = get_object_or_404(Plan, slug=slug)
+        usage = QuoteRequest.read(request)["usage"]
+        if (price := actions.current_price(plan)) is None:
+            return Response({"currency": None, "total": "0", "lines": []})
+        lines, currency = actions.quote(plan, price.terms, usage, self.now), price.terms.currency
+        total = money.as_text(sum(line.amount for line in lines), currency)
+        shown = [line.for_programs(currency) for line in lines]
+        return Response({"currency": currency, "total": total, "lines": shown})
+
+
+class MovedSerializer(serializers.Serializer[object]):
+    moved = serializers.IntegerField()
+
+
+class MoveSubscribers(ManagementView):
+    """Puts the plan's subscribers on its current price, each from its next period. Another currency stays as it is."""
+
+    @extend_schema(request=None, responses=MovedSerializer)
+    def post(self, request: Request, slug: str) -> Response:
+        return Response({"moved": actions.move_subscribers(get_object_or_404(Plan, slug=slug), by=self.actor)})

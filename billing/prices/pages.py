@@ -1,0 +1,48 @@
+from django.http import Http404, HttpResponse
+from django.shortcuts import get_object_or_404, render
+from django.urls import reverse
+
+from accounts.access import public, staff
+from accounts.roles import Ability
+from accounts.viewers import Visit
+from billing.prices import actions, wording
+from licensing.models import Plan
+from portal.kit.forms import Form, QuantityField, form_page
+
+
+@public
+def calculator(request: Visit, slug: str) -> HttpResponse:
+    plan = get_object_or_404(Plan, slug=slug, public=True)
+    if (price := actions.current_price(plan)) is None:
+        raise Http404
+    terms, form = price.terms, Form(request.GET)
+    for meter in terms.meters:
+        form.fields[meter] = QuantityField(
+            label=f"{wording.meter_name(meter).capitalize()} a {terms.every}", required=False
+        )
+    usage = {meter: used for meter, used in form.cleaned_data.items() if used} if form.is_valid() else None
+    lines = [] if usage is None else actions.quote(plan, terms, usage, request.now)
+    context = {
+        "plan": plan,
+        "price": wording.in_words(terms),
+        "form": form,
+        "lines": lines,
+        "total": sum(line.amount for line in lines),
+        "currency": terms.currency,
+    }
+    return render(request, "billing/calculator.html", context)
+
+
+@staff(Ability.BILL)
+def move_subscribers(request: Visit, slug: str) -> HttpResponse:
+    plan = get_object_or_404(Plan, slug=slug)
+    price = wording.in_words(actions.current_terms([plan]).get(plan.id))
+    return form_page(
+        request,
+        act=lambda _: actions.move_subscribers(plan, by=request.viewer.actor),
+        done="They get the new price from their next period.",
+        title=f"Move {actions.on_earlier_prices(plan).count()} to the current price?",
+        lead=f"From its next period, each of these subscribers of {plan} pays: {price}. We do not mail them about it.",
+        submit="Move subscribers",
+        back=reverse("catalog"),
+    )

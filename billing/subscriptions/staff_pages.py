@@ -1,0 +1,100 @@
+from typing import Any
+
+from django import forms
+from django.http import HttpResponse
+from django.shortcuts import get_object_or_404
+from django.urls import reverse
+
+from accounts.access import staff
+from accounts.models import Account
+from accounts.roles import Ability
+from accounts.viewers import Visit
+from billing.subscriptions import actions
+from licensing.models import Plan
+from licensing.subscriptions.pages import page_for, subscription_of
+from portal.kit.forms import Form, MomentField, form_page
+
+
+class PlanChoice(Form):
+    plan = forms.ModelChoiceField(Plan.objects.order_by("created_at"), empty_label=None)
+
+
+class NewSubscriptionForm(PlanChoice):
+    starts_at = MomentField(label="Starts (UTC)", required=False, help_text="Empty: now. Past periods are invoiced.")
+    ends_at = MomentField(label="Ends (UTC)", required=False)
+    trial = forms.BooleanField(label="Begin with a trial", required=False)
+    trial_ends_at = MomentField(label="Trial ends (UTC)", required=False, help_text="By default, as the plan says.")
+    coupon = forms.CharField(max_length=40, required=False)
+
+
+class ChangeForm(PlanChoice):
+    waits = forms.BooleanField(label="Change the plan with the next period, and not now", required=False)
+    ends_at = MomentField(label="Ends (UTC)", required=False, help_text="Leave it empty to run until cancelled.")
+
+
+class ChangeTrialForm(ChangeForm):
+    trial_ends_at = MomentField(label="Trial ends (UTC)")
+    converts = forms.BooleanField(label="Go on as a regular subscription after the trial", required=False)
+
+
+@staff(Ability.BILL)
+def new_subscription(request: Visit, account_id: str) -> HttpResponse:
+    account = get_object_or_404(Account, pk=account_id)
+
+    def act(data: dict[str, Any]) -> str:
+        data["trial"] = data["trial"] or data["trial_ends_at"] is not None
+        return page_for(actions.subscribe(account, **data, by=request.viewer.actor, now=request.now))
+
+    return form_page(
+        request,
+        NewSubscriptionForm,
+        act=act,
+        title=f"Subscribe {account}",
+        lead="It starts without waiting for payment.",
+        submit="Subscribe",
+        back=reverse("customer", args=[account.id]),
+    )
+
+
+@staff(Ability.BILL)
+def edit_subscription(request: Visit, subscription_id: str) -> HttpResponse:
+    subscription = subscription_of(request, subscription_id)
+    initial: dict[str, Any] = {
+        "plan": subscription.plan,
+        # The form shows whole seconds, and must not count the lost fraction as a change.
+        "ends_at": subscription.ends_at and subscription.ends_at.replace(microsecond=0),
+        "trial_ends_at": subscription.trial_ends_at and subscription.trial_ends_at.replace(microsecond=0),
+        "converts": subscription.anchor is not None,
+    }
+
+    def act(data: dict[str, Any]) -> None:
+        if data.pop("waits"):
+            data["next_plan"] = data.pop("plan")
+        wanted = {field: value for field, value in data.items() if value != initial.get(field)}
+        actions.change(subscription, wanted, by=request.viewer.actor, now=request.now)
+
+    return form_page(
+        request,
+        ChangeTrialForm if subscription.dates.is_trial(request.now) else ChangeForm,
+        act=act,
+        initial=initial,
+        done="Saved.",
+        title=f"Change {subscription}",
+        lead="Changes apply on the next call. A new fee is prorated, and what was used in this period stays used.",
+        submit="Save",
+        back=page_for(subscription),
+    )
+
+
+@staff(Ability.BILL)
+def approve(request: Visit, subscription_id: str) -> HttpResponse:
+    subscription = subscription_of(request, subscription_id)
+    return form_page(
+        request,
+        act=lambda _: actions.change(subscription, {"approved": True}, by=request.viewer.actor, now=request.now),
+        done="The subscription has started.",
+        title=f"Start {subscription}?",
+        lead="Its calls will work at once, with no payment and no saved card. Invoices fall due as usual.",
+        submit="Start it",
+        back=page_for(subscription),
+    )

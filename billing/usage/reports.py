@@ -1,0 +1,84 @@
+"""Usage that is reported by API and not seen by the gateway. It goes straight to SQL."""
+
+import logging
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from decimal import Decimal
+
+from django.db import transaction
+from redis import RedisError
+
+from accounts.tenancy import across_sellers
+from billing.models import UsageReport
+from billing.usage.journal import Entry, Payer, counter_key, start_of_hour
+from billing.usage.totals import add_usage
+from licensing.models import Subscription
+from licensing.periods import Span
+from licensing.resellers.chain import supply_of
+from portal.kit.quantities import plain, to_millionths
+from portal.kit.redis_handle import client, shard_of
+from portal.kit.refusals import Invalid, Refusal
+from portal.kit.secrets import hash_secret
+
+logger = logging.getLogger(__name__)
+
+CLOCK_SKEW = timedelta(minutes=5)
+OPERATION = "reported"
+# A counter that does not exist will be started from SQL, which has the report by then.
+ADD_TO_COUNTERS = """
+for _, counter in ipairs(KEYS) do
+  if redis.call('EXISTS', counter) == 1 then
+    redis.call('HSET', counter, ARGV[1], string.format('%.0f', (redis.call('HGET', counter, ARGV[1]) or 0) + ARGV[2]))
+  end
+end
+"""
+
+
+def place(subscription: Subscription, moment: datetime) -> tuple[Span, datetime]:
+    """The period that holds a moment, and the start of its stint. A past one is as it was stored."""
+    moment = subscription.within_periods(moment)
+    if stored := subscription.periods.filter(start__lte=moment, end__gt=moment).first():
+        return Span(stored.start, stored.end), max(stint.start for stint in stored.stints if stint.start <= moment)
+    return subscription.period(moment), subscription.stint_start(moment)
+
+
+def payers(chain: Sequence[Subscription], moment: datetime, key_id: str = "") -> list[Payer]:
+    places = [place(link, moment) for link in chain]
+    return [
+        Payer(link.seller_id, link.account_id, link.id, "" if depth else key_id, period.start, stint_start)
+        for depth, (link, (period, stint_start)) in enumerate(zip(chain, places, strict=True))
+    ]
+
+
+@transaction.atomic
+def report_usage(
+    report_id: str, subscription_id: str, *, meter: str, quantity: Decimal, at: datetime | None = None, now: datetime
+) -> bool:
+    """Says whether this is the report's first arrival."""
+    content = hash_secret(f"{subscription_id} {meter} {plain(quantity)}")
+    report, is_first = UsageReport.objects.get_or_create(
+        id_hash=hash_secret(report_id), defaults={"content_hash": content}
+    )
+    if report.content_hash != content:
+        raise Refusal("conflict", "This id was used for another report. Give each report an id of its own.")
+    if not is_first:
+        return False
+    with across_sellers("the vendor's own code serves resold customers too, by opaque id"):
+        if (subscription := Subscription.objects.filter(pk=subscription_id).first()) is None:
+            raise Refusal("not_found", "There is no such subscription.")
+        moment = min(at or now, now)
+        if (at and at > now + CLOCK_SKEW) or moment < subscription.starts_at or subscription.awaits_payment:
+            raise Invalid(at="Give a time between the subscription's start and now.")
+        chain = payers([subscription, *supply_of(subscription.seller, now).subscriptions], moment)
+        add_usage([(Entry(start_of_hour(moment), OPERATION, chain, {meter: to_millionths(quantity)}), 1)])
+    transaction.on_commit(lambda: _count_towards_quotas(chain, meter, to_millionths(quantity)))
+    return True
+
+
+def _count_towards_quotas(chain: Sequence[Payer], meter: str, millionths: int) -> None:
+    shard = shard_of(chain[-1].account_id)
+    counters = [counter_key(shard, payer.subscription_id, payer.period_start) for payer in chain]
+    try:
+        client().eval(ADD_TO_COUNTERS, len(counters), *counters, meter, millionths)
+    except RedisError:
+        logger.warning("Redis is unreachable: reported usage is recorded and will be billed, but no quota counts it.")

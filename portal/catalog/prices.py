@@ -1,0 +1,72 @@
+"""A plan's price, as a catalog spells it."""
+
+from decimal import Decimal
+from itertools import pairwise
+from typing import Any
+
+from billing.money import DECIMALS
+from billing.prices.terms import MODELS, MONTHS
+from portal.catalog import values
+from portal.catalog.document import Node
+from portal.catalog.shapes import REQUIRED, ListOf, Record, Scalar
+
+AMOUNT = values.decimal(12)
+MODEL = (values.one_of(list(MODELS)), REQUIRED)
+
+
+def _currency(written: str) -> str:
+    if written.upper() not in DECIMALS:
+        raise ValueError("Write an ISO 4217 currency code, such as USD, EUR or JPY.")
+    return written.upper()
+
+
+def _check_tiers(node: Node, charge: dict[str, Any]) -> None:
+    bounds, places = [tier["up_to"] for tier in charge["tiers"]], node.at("tiers").items()
+    if not bounds or bounds[-1] is not None:
+        raise (places or [node])[-1].mistake("End with a tier that has no up_to, so that any usage has a price.")
+    for place, (lower, upper) in zip(places, pairwise(["0", *bounds[:-1]]), strict=False):
+        if upper is None or Decimal(upper) <= Decimal(lower):
+            raise place.mistake("Each tier but the last needs an up_to, above that of the tier before it.")
+
+
+def _check_package(node: Node, charge: dict[str, Any]) -> None:
+    if not Decimal(charge["size"]):
+        raise node.at("size").mistake("A package's size must be above zero.")
+
+
+TIER = Record({"up_to": (values.QUANTITY, None), "unit": (AMOUNT, "0"), "flat": (AMOUNT, "0")})
+TIERED = Record({"model": MODEL, "tiers": (ListOf(TIER, most=50, is_set=False), REQUIRED)}, _check_tiers)
+FREE = (values.QUANTITY, "0")
+
+
+class Charge:
+    """Its fields depend on its model."""
+
+    BY_MODEL = {
+        "per_unit": Record({"model": MODEL, "unit": (AMOUNT, REQUIRED), "free": FREE}),
+        "package": Record(
+            {"model": MODEL, "size": (values.QUANTITY, REQUIRED), "price": (AMOUNT, REQUIRED), "free": FREE},
+            _check_package,
+        ),
+        "graduated": TIERED,
+        "volume": TIERED,
+    }
+
+    def read(self, node: Node) -> dict[str, Any]:
+        if "model" not in node.entries():
+            raise node.at("model").mistake(f"Name the model: {', '.join(self.BY_MODEL)}.")
+        return self.BY_MODEL[MODEL[0].read(node.at("model"))].read(node)
+
+    def write(self, value: dict[str, Any]) -> dict[str, Any]:
+        return self.BY_MODEL[value["model"]].write(value)
+
+
+PRICE = Record(
+    {
+        "currency": (Scalar(_currency), REQUIRED),
+        "every": (values.one_of(list(MONTHS)), "month"),
+        "fee": (AMOUNT, "0"),
+        "minimum": (AMOUNT, "0"),
+        "usage": (values.by_meter(Charge()), {}),
+    }
+)

@@ -1,0 +1,11 @@
+from datetime import datetime
+
+from django.core.exceptions import ValidationError
+
+EARLIEST_YEAR, LATEST_YEAR = 1970, 2999
+
+
+def check_moment(moment: datetime | None) -> None:
+    """A time must be near enough to ours that adding a period or a grace to it cannot overflow."""
+    if moment and not EARLIEST_YEAR <= moment.year <= LATEST_YEAR:
+        raise ValidationError(f"Give a time between the years {EARLIEST_YEAR} and {LATEST_YEAR}.")

@@ -1,0 +1,204 @@
+from datetime import timedelta
+from urllib.parse import urlsplit
+
+import pytest
+from django.utils import timezone
+
+from accounts.tenancy import seller_scope
+from billing.cards.renewals import charge_cards
+from billing.models import BillingSettings
+from tests.billing.helpers import at, price
+from tests.support.pages import member, text_of
+from tests.support.shop import close_periods
+from tests.support.stripe import SECRET_KEY, WEBHOOK_SECRET, FakeStripe, send_event, unknown_parameters
+from tests.support.waiting import at_once
+
+
+@pytest.fixture
+def stripe(clock, shop, settings):
+    shop.plan("basic", price=price(100))
+    assert shop.api("PUT", "seller/stripe", {"secret_key": SECRET_KEY, "webhook_secret": WEBHOOK_SECRET}).ok
+    with FakeStripe() as fake:
+        settings.STRIPE_URL = fake.url
+        yield fake
+
+
+def collect():
+    close_periods()
+    charge_cards(timezone.now())
+
+
+def save_card(shop, stripe, customer):
+    assert send_event(shop, stripe.complete(shop.post(f"accounts/{customer.account}/card")["url"])) == 204
+
+
+def statuses(customer):
+    return [invoice["status"] for invoice in customer.invoices()]
+
+
+@pytest.mark.no_sql
+def test_the_fake_knows_a_parameter_that_stripe_has_dropped():
+    sent = ["payment_method_types[0]", "line_items[0][price_data][colour]", "line_items[0][quantity]", "metadata[any]"]
+    assert unknown_parameters("checkout/sessions", sent) == sent[:2]
+
+
+def test_checkout_starts_a_pending_subscription_and_the_saved_card_pays_the_renewal(clock, shop, stripe):
+    owner = member(shop, shop.account()["id"])
+    owner.submit("/plans/basic/subscribe")
+    page = owner.submit(f"/invoices/{shop.list('invoices')[0]['id']}/pay")
+    back = urlsplit(stripe.latest("checkout.session")["sent"]["success_url"]).path
+    assert "has not confirmed" in text_of(owner.get(back, follow=True))
+    stripe.complete(page)
+    assert "Your payment has arrived" in text_of(owner.get(back, follow=True))
+    assert shop.list("subscriptions")[0]["standing"] == "active"
+    assert "Visa ending in 4242" in owner.read("/invoices")
+    clock.move_to(at(2))
+    collect()
+    assert ([invoice["status"] for invoice in shop.list("invoices")], stripe.charges) == (
+        ["paid"] * 2,
+        [(10000, "usd")] * 2,
+    )
+
+
+def test_a_saved_card_starts_a_subscription_with_nothing_due(shop, stripe):
+    shop.plan("basic", price=price(unit=1))
+    owner = member(shop, shop.account()["id"])
+    owner.submit("/plans/basic/subscribe")
+    send_event(shop, stripe.complete(owner.submit("/card/save")))
+    assert (shop.list("subscriptions")[0]["standing"], stripe.charges) == ("active", [])
+
+
+def test_a_webhook_that_is_early_repeated_or_races_the_job_has_one_effect(clock, shop, stripe):
+    customer = shop.customer()
+    page = shop.post(f"accounts/{customer.account}/card", invoice=customer.invoices()[0]["id"])["url"]
+    send_event(shop, stripe.latest("checkout.session") | {"status": "complete"})
+    assert statuses(customer) == ["open"]
+    session = stripe.complete(page)
+    clock.shift(timedelta(minutes=5))
+    at_once(
+        collect, *[lambda: send_event(shop, session)] * 3, lambda: send_event(shop, stripe.latest("payment_intent"))
+    )
+    assert ([payment["amount"] for payment in shop.list("payments")], customer.balance()) == (["100.00"], "0.00")
+
+
+def test_a_webhook_must_be_signed_with_this_sellers_secret_just_now(shop, stripe):
+    customer = shop.customer()
+    session = stripe.complete(
+        shop.post(f"accounts/{customer.account}/card", invoice=customer.invoices()[0]["id"])["url"]
+    )
+    reseller = shop.reseller("acme")
+    reseller.api("PUT", "seller/stripe", {"secret_key": SECRET_KEY, "webhook_secret": "whsec_theirs"})
+    attempts = [send_event(shop, session, secret="whsec_theirs"), send_event(shop, session, age=301)]
+    assert (attempts, send_event(reseller, session, secret="whsec_theirs"), statuses(customer)) == (
+        [400, 400],
+        204,
+        ["open"],
+    )
+
+
+def test_racing_jobs_charge_once(shop, stripe):
+    customer = shop.customer()
+    save_card(shop, stripe, customer)
+    at_once(*[collect] * 4)
+    assert (statuses(customer), len(stripe.charges)) == (["paid"], 1)
+
+
+def test_a_lost_answer_is_asked_for_again_under_the_same_key(clock, shop, stripe):
+    customer = shop.customer()
+    save_card(shop, stripe, customer)
+    stripe.loses_answers = True
+    collect()
+    assert (statuses(customer), len(stripe.charges)) == (["open"], 1)
+    stripe.loses_answers = False
+    clock.shift(timedelta(minutes=5))
+    collect()
+    assert (statuses(customer), len(stripe.charges)) == (["paid"], 1)
+
+
+def test_once_stripe_has_forgotten_the_key_only_its_webhook_settles_the_charge(clock, shop, stripe):
+    customer = shop.customer()
+    save_card(shop, stripe, customer)
+    stripe.loses_answers = True
+    collect()
+    stripe.loses_answers, stripe.answers = False, {}
+    clock.shift(timedelta(days=2))
+    collect()
+    assert (statuses(customer), len(stripe.charges)) == (["open"], 1)
+    send_event(shop, stripe.latest("payment_intent"))
+    assert statuses(customer) == ["paid"]
+
+
+def test_a_declined_card_is_retried_three_times_each_under_a_key_of_its_own(clock, shop, stripe, mailbox):
+    declined = shop.customer()
+    save_card(shop, stripe, declined)
+    stripe.declines_with, before = "card_declined", len(stripe.answers)
+    for _ in range(12):
+        collect()
+        clock.shift(timedelta(days=1))
+    assert (len(stripe.answers) - before, statuses(declined)) == (4, ["open"])
+    assert "Your card could not be charged" in mailbox.subjects(declined.email)
+
+
+def test_a_retry_can_succeed(clock, shop, stripe):
+    customer = shop.customer()
+    save_card(shop, stripe, customer)
+    for stripe.declines_with in ("card_declined", None):
+        collect()
+        clock.shift(timedelta(days=1))
+    assert statuses(customer) == ["paid"]
+
+
+def test_when_the_bank_wants_authentication_the_customer_gets_a_pay_link(clock, shop, stripe, mailbox):
+    customer = shop.customer()
+    save_card(shop, stripe, customer)
+    stripe.declines_with = "authentication_required"
+    (mail,) = [mail for mail in mailbox.to(customer.email) if "confirm a payment" in mail["Subject"]]
+    assert f"/invoices/{customer.invoices()[0]['id']}" in mail.get_body("html").get_content()
+    asked = len(stripe.answers)
+    clock.shift(timedelta(days=5))
+    collect()
+    assert len(stripe.answers) == asked
+
+
+@pytest.mark.parametrize(
+    ("currency", "fee", "on_the_wire"),
+    [("USD", "10.00", 1000), ("JPY", "80", 80), ("ISK", "5", 500), ("UGX", "5", 500), ("KWD", "100.500", 100500)],
+)
+def test_amounts_go_in_stripes_own_units(shop, stripe, currency, fee, on_the_wire):
+    shop.plan("basic", price=price(fee, currency=currency))
+    save_card(shop, stripe, shop.customer())
+    collect()
+    assert (stripe.charges, shop.list("payments")[0]["amount"]) == ([(on_the_wire, currency.lower())], fee)
+
+
+def test_an_amount_too_small_for_a_card_cuts_nobody_off_and_goes_with_the_next(clock, shop, stripe):
+    shop.plan("basic", price=price("0.30"))
+    customer = shop.customer()
+    save_card(shop, stripe, customer)
+    collect()
+    clock.move_to(at(2))
+    assert customer.call().status_code == 200
+    collect()
+    assert (stripe.charges, statuses(customer)) == ([(60, "usd")], ["paid", "paid"])
+
+
+def test_refunds_from_here_and_from_stripe_are_each_booked_once(shop, stripe):
+    customer = shop.customer()
+    save_card(shop, stripe, customer)
+    collect()
+    shop.post(f"payments/{shop.list('payments')[0]['id']}/refunds", amount="30")
+    collect()
+    stripe.latest("charge")["amount_refunded"] += 500
+    for _ in range(2):
+        send_event(shop, stripe.latest("charge"))
+    assert sorted(payment["amount"] for payment in shop.list("payments")) == ["-30.00", "-5.00", "100.00"]
+    assert customer.balance() == "0.00"
+
+
+def test_keys_are_encrypted_and_a_wrong_one_is_in_no_log_or_page(shop, stripe, caplog):
+    with seller_scope(shop.seller.id):
+        assert SECRET_KEY not in str(BillingSettings.objects.values().get()) + str(shop.get("seller/stripe"))
+    member(shop).submit("/settings/billing/stripe", secret_key="sk_test_wrong", webhook_secret=WEBHOOK_SECRET)
+    page = text_of(member(shop, shop.account()["id"]).post("/card/save"))
+    assert "not possible right now" in page
+    assert "sk_test" not in page + caplog.text
