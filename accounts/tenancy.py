@@ -7,6 +7,7 @@ The filter is applied when a query is turned into SQL, not when it is built. So 
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache
 from typing import Any, ClassVar, Self, TypeVar
 
 from django.core.exceptions import FullResultSet
@@ -74,7 +75,9 @@ class InScope(models.Func):
         if (scope := _current_scope()) == _EVERY_SELLER:
             raise FullResultSet
         column, params = compiler.compile(self.source_expressions[0])
-        return f"{column} = %s", [*params, scope]
+        # Without the hint SQLite prefers an index on the seller to one on an id, and reads all of that seller's rows.
+        condition = f"likely({column} = %s)" if connection.vendor == "sqlite" else f"{column} = %s"
+        return condition, [*params, scope]
 
 
 def _parent_fields(model: type[models.Model]) -> list[models.ForeignKey[Any, Any]]:
@@ -124,9 +127,15 @@ class TenantQuerySet(models.QuerySet[Row]):
         raise ScopeError("Raw SQL cannot be scoped.")
 
 
+@cache
+def _in_scope(model: type[Row]) -> TenantQuerySet[Row]:
+    """Built once and copied: the filter names no seller, and building it took a third of each save()."""
+    return TenantQuerySet(model).filter(InScope("seller_id"))
+
+
 class TenantManager(models.Manager[Row]):
     def get_queryset(self) -> TenantQuerySet[Row]:
-        return TenantQuerySet(self.model, using=self._db).filter(InScope("seller_id"))
+        return _in_scope(self.model).using(self._db)
 
 
 class Scoped(models.Model):

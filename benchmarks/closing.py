@@ -25,7 +25,8 @@ from django.utils import timezone
 from accounts.customers.actions import create_account
 from accounts.viewers import SYSTEM
 from billing.models import Invoice
-from billing.periods.closing import close_periods
+from billing.payments.actions import record_payment
+from billing.periods.sweep import close_periods
 from billing.profiles.actions import change_settings
 from billing.subscriptions.actions import subscribe
 from billing.usage.journal import Entry, Payer, start_of_hour
@@ -48,14 +49,15 @@ DAYS_OF_USAGE = 28
 
 
 def prepare(operator, count, start):
-    """Each subscription has a first invoice, and usage on every day."""
+    """Each subscription has a paid first invoice, and usage on every day."""
     apply_catalog(operator, document.parse(CATALOG), by=SYSTEM, now=start)
-    change_settings(operator, tax_percent=Decimal(20), terms_days=60, by=SYSTEM)
+    change_settings(operator, tax_percent=Decimal(20), by=SYSTEM)
     plan = Plan.objects.get()
     for number in range(count):
         with transaction.atomic():
             account = create_account(name=f"Sample {number}", email="sample@example.com", by=SYSTEM, now=start)
             subscription = subscribe(account, plan, by=SYSTEM, now=start)
+            record_payment(subscription.invoices.get(), 5880, by=SYSTEM, now=start)
             payers = [Payer(operator.id, account.id, subscription.id, "", start, start)]
             hours = [start_of_hour(start + timedelta(days=day)) for day in range(DAYS_OF_USAGE)]
             add_usage((Entry(hour, "sample", payers, {"calls": 1_000_000}), 500) for hour in hours)

@@ -1,6 +1,6 @@
 from billing.cards.renewals import charge_cards
 from billing.invoices.mailing import mail_invoices
-from billing.periods.closing import close_periods
+from billing.periods.sweep import close_periods
 from billing.usage.moving import move_journal
 from billing.usage.warnings import warn_about_quotas
 from portal.kit.jobs import Job

@@ -6,9 +6,9 @@ from typing import Any
 
 from accounts.models import Account
 from billing.invoices.lines import Line, less_amount, less_percent, taxed
-from billing.models import BillingProfile, BillingSettings, Coupon, Invoice, Schedule
+from billing.models import BillingProfile, BillingSettings, Coupon, Invoice, Redemption, Schedule
 from billing.payments.settling import settle
-from licensing.models import Subscription
+from billing.periods.reads import Reads
 
 
 def issue(
@@ -18,13 +18,18 @@ def issue(
     boundary: datetime | None = None,
     is_adjustment: bool = False,
     now: datetime,
+    reads: Reads | None = None,
 ) -> Invoice | None:
     """Where no line has an amount, there is no invoice."""
     if not any(line.amount for line in lines):
         return None
     subscription, account = schedule.subscription, schedule.subscription.account
-    lines, coupons = _discounted(subscription, lines, is_regular=not (is_adjustment or schedule.is_finished))
-    settings, profile = BillingSettings.hold(), BillingProfile.of(account.id)
+    reads = reads or Reads([schedule])
+    earlier = reads.documents[account.id]
+    lines, coupons = _discounted(
+        reads.redemptions[subscription.id], lines, is_regular=not (is_adjustment or schedule.is_finished)
+    )
+    settings, profile = reads.settings, reads.profiles[account.id]
     tax_percent = "0" if profile.tax_exempt else profile.tax_percent or settings.tax_percent
     invoice = _write(
         settings,
@@ -40,7 +45,7 @@ def issue(
         due_at=now + timedelta(days=settings.terms_days),
         charge_at=now if profile.provider_card else None,
     )
-    settle(account, invoice.currency, now=now, known=subscription)
+    settle(account, invoice.currency, now=now, known=subscription, documents=[*earlier, invoice])
     return invoice
 
 
@@ -65,11 +70,11 @@ def issue_credit_note(invoice: Invoice, line: Line, *, now: datetime) -> Invoice
 
 
 def _discounted(
-    subscription: Subscription, lines: Sequence[Line], *, is_regular: bool
+    redemptions: Sequence[Redemption], lines: Sequence[Line], *, is_regular: bool
 ) -> tuple[Sequence[Line], list[str]]:
     """A recurring amount is for regular invoices alone, or each change of plan would earn it again."""
     codes = []
-    for redemption in subscription.redemptions.filter(is_spent=False).select_related("coupon").order_by("id"):
+    for redemption in redemptions:
         coupon, is_once = redemption.coupon, redemption.coupon.duration == Coupon.Duration.ONCE
         if (is_once or coupon.amount_off) and sum(line.net for line in lines) <= 0:
             continue

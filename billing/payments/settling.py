@@ -1,6 +1,7 @@
 """What an account owes. It is worked out afresh from invoices, payments and credit notes, so it cannot drift."""
 
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 
 from django.db.models import Q, QuerySet
@@ -13,7 +14,7 @@ from licensing.subscriptions import actions as licensing
 from portal.kit.changes import assign, lock
 
 Status = Invoice.Status
-STATE = ("subscription_id", "corrects_id", "total", "due_at", *Invoice.CHANGING)
+STATE = ("seller_id", "account_id", "subscription_id", "currency", "corrects_id", "total", "due_at", *Invoice.CHANGING)
 
 
 def hold(invoice: Invoice) -> None:
@@ -27,13 +28,30 @@ def _uncovered(invoice: Invoice) -> int:
     return invoice.total - invoice.paid - invoice.credited
 
 
-def settle(account: Account, currency: str, *, now: datetime, known: Subscription | None = None) -> None:
+def documents_of(account_ids: Iterable[str]) -> dict[str, list[Invoice]]:
+    """By account, oldest first, without their lines. A credit note that corrects an invoice is counted in that."""
+    found = defaultdict(list)
+    documents = Invoice.objects.filter(account_id__in=account_ids).only(*STATE).order_by("created_at", "number")
+    for document in documents:
+        if not document.corrects_id:
+            found[document.account_id].append(document)
+    return found
+
+
+def settle(
+    account: Account,
+    currency: str,
+    *,
+    now: datetime,
+    known: Subscription | None = None,
+    documents: Sequence[Invoice] = (),
+) -> None:
     """Credit pays the oldest invoices first. Then each subscription learns when its oldest unpaid one is due.
 
-    The caller holds the account's lock. A subscription that it has `known` since then is updated in place.
+    The caller holds the account's lock. A subscription that it has `known` since then is updated in place,
+    and `documents` saves reading them again.
     """
-    documents = Invoice.objects.filter(account=account, currency=currency, corrects=None)
-    invoices = list(documents.only("seller_id", *STATE).order_by("created_at", "number"))
+    invoices = [one for one in documents or documents_of([account.id])[account.id] if one.currency == currency]
     credit = -sum(min(_uncovered(invoice), 0) for invoice in invoices)
     due_dates: dict[str, list[datetime]] = {invoice.subscription_id: [] for invoice in invoices}
     newly_paid = []
@@ -72,7 +90,7 @@ def start_waiting(subscription: Subscription, *, by: Actor, now: datetime) -> No
 def balances(account: Account) -> dict[str, int]:
     """By currency: what the account owes or, below zero, its credit."""
     owed: Counter[str] = Counter()
-    for invoice in account.invoices.filter(corrects=None).only("seller_id", "account_id", "currency", *STATE):
+    for invoice in documents_of([account.id])[account.id]:
         owed[invoice.currency] += _uncovered(invoice)
     return dict(owed)
 

@@ -3,36 +3,38 @@
 from dataclasses import replace
 from datetime import datetime, timedelta
 
-from django.db import transaction
-from django.db.models import Q
-
 from accounts.audit import trail
 from accounts.models import Account
-from accounts.tenancy import due_everywhere, seller_scope
 from accounts.viewers import SYSTEM
 from billing.invoices.issuing import issue
-from billing.models import Invoice, Period, PeriodUsage, Price, Schedule
+from billing.models import Period, Price, Schedule
 from billing.periods import statements, stints
+from billing.periods.reads import Reads, latest_periods
 from billing.periods.stints import Stint
-from billing.usage.moving import move_journal
 from licensing.models import LOGINS_METER, Subscription
 from licensing.resellers.chain import supply_of
 from licensing.standing import ENDED, earliest
 from licensing.subscriptions import actions as licensing
-from portal.kit.jobs import isolated
 from portal.kit.refusals import Refusal
 
 
-def hold_schedule(subscription_id: str, account_id: str) -> Schedule:
-    """Take the account's lock, and read the schedule and its subscription under it."""
-    account = Account.objects.select_for_update(no_key=True).select_related("seller").get(pk=account_id)
-    schedule = Schedule.objects.select_related("subscription__plan", "price").get(subscription_id=subscription_id)
-    schedule.subscription.account = account
-    return schedule
+def hold_schedules(subscriptions_by_account: dict[str, str]) -> list[Schedule]:
+    """Take the accounts' locks, always in one order, and read the schedules and subscriptions under them."""
+    locked = Account.objects.select_for_update(no_key=True, of=["self"]).select_related("seller").order_by("pk")
+    accounts = {account.id: account for account in locked.filter(pk__in=subscriptions_by_account)}
+    held = Schedule.objects.filter(subscription_id__in=subscriptions_by_account.values())
+    schedules = list(held.select_related("subscription__plan", "price").order_by("pk"))
+    for schedule in schedules:
+        schedule.subscription.account = accounts[schedule.subscription.account_id]
+    return schedules
+
+
+def hold_schedule(subscription: Subscription) -> Schedule:
+    return hold_schedules({subscription.account_id: subscription.id})[0]
 
 
 def latest_period(subscription: Subscription) -> Period | None:
-    return subscription.periods.order_by("-start").first()
+    return latest_periods([subscription.id]).get(subscription.id)
 
 
 def put_on_price(schedule: Schedule, price: Price | None, since: datetime) -> None:
@@ -66,29 +68,34 @@ def plan_next_step(schedule: Schedule, latest: Period | None) -> None:
     schedule.save(update_fields=["due_at", "is_finished"])
 
 
-def take_step(schedule: Schedule, now: datetime) -> None:
+def has_step(schedule: Schedule, latest: Period | None, now: datetime) -> bool:
+    start = next_start(schedule.subscription, latest)
+    return (start is not None and start <= now) or schedule.subscription.dates.is_over(now)
+
+
+def take_step(schedule: Schedule, now: datetime, reads: Reads) -> None:
     """Opens one period, or ends the last. Unless there is none yet, the journal must be moved past `now`."""
-    subscription, dates = schedule.subscription, schedule.subscription.dates
-    latest = latest_period(subscription)
+    subscription = schedule.subscription
+    latest = reads.latest.get(subscription.id)
     start = next_start(subscription, latest)
     if start and start <= now:
-        latest = _open_period(schedule, latest, start, now)
-    elif dates.is_over(now):
-        issue(schedule, statements.bill_usage(subscription, latest, before=None, now=now), now=now)
+        latest = _open_period(schedule, latest, start, now, reads)
+    elif subscription.dates.is_over(now):
+        issue(schedule, statements.bill_usage(subscription, now, reads), now=now, reads=reads)
         schedule.is_finished = True
     plan_next_step(schedule, latest)
 
 
-def _open_period(schedule: Schedule, latest: Period | None, start: datetime, now: datetime) -> Period:
+def _open_period(schedule: Schedule, latest: Period | None, start: datetime, now: datetime, reads: Reads) -> Period:
     is_prepaid = latest is None and schedule.opening_invoice_id is not None
     if schedule.next_plan_id and not is_prepaid:
         _make_waiting_change(schedule, start, now)
     subscription = schedule.subscription
-    stint = new_stint(schedule, start, is_charged=is_prepaid or not _was_cut_off(schedule, start))
+    stint = new_stint(schedule, start, is_charged=is_prepaid or not _was_cut_off(schedule, start, reads))
     period = Period(subscription=subscription, start=start, end=subscription.whole_period(start).end)
     lines = [] if is_prepaid else stints.fee_lines(stint, period.end)
-    usage = statements.bill_usage(subscription, latest, before=start, now=now)
-    invoice = issue(schedule, [*lines, *usage], boundary=start, now=now)
+    usage = statements.bill_usage(subscription, now, reads)
+    invoice = issue(schedule, [*lines, *usage], boundary=start, now=now, reads=reads)
     fee_invoice_id = schedule.opening_invoice_id if is_prepaid else invoice and lines and invoice.id
     period.written_stints = [replace(stint, fee_invoice_id=fee_invoice_id or "").write()]
     period.save()
@@ -110,7 +117,7 @@ def _make_waiting_change(schedule: Schedule, start: datetime, now: datetime) -> 
         put_on_price(schedule, schedule.next_price, start)
 
 
-def _was_cut_off(schedule: Schedule, moment: datetime) -> bool:
+def _was_cut_off(schedule: Schedule, moment: datetime, reads: Reads) -> bool:
     """As things stood then, which is not how they stand now if the job is late."""
     subscription = schedule.subscription
     if schedule.lapsed_at and schedule.revived_at and moment < schedule.revived_at:
@@ -124,34 +131,10 @@ def _was_cut_off(schedule: Schedule, moment: datetime) -> bool:
         return True
     if any(wholesale.dates.standing(moment) in ENDED for wholesale in above):
         return True
-    overdue = subscription.invoices.filter(due_at__lte=moment - subscription.plan.grace, is_carried_over=False)
-    return overdue.filter(Q(status=Invoice.Status.OPEN) | Q(settled_at__gt=moment)).exists()
-
-
-def catch_up(subscription_id: str, account_id: str, now: datetime) -> None:
-    """A transaction for each step, so that one long-missed subscription does not hold the invoice counter."""
-    while True:
-        with transaction.atomic():
-            schedule = hold_schedule(subscription_id, account_id)
-            if schedule.is_finished or (schedule.due_at and schedule.due_at <= now):
-                take_step(schedule, now)
-        if schedule.due_at is None or schedule.due_at > now:
-            return
-
-
-def bring_up_to_date(subscription: Subscription, now: datetime) -> None:
-    """Before a change, which must apply to the period that is running, whether or not the job has opened it."""
-    if Schedule.objects.filter(subscription=subscription, due_at__lte=now).exists():
-        move_journal(now)
-        catch_up(subscription.id, subscription.account_id, now)
-
-
-def close_periods(now: datetime) -> None:
-    # Every call admitted before now is in the journal by now, so after this it is in SQL.
-    move_journal(now)
-    late = PeriodUsage.objects.filter(is_unbilled=True).values("subscription_id")
-    for due in (Q(due_at__lte=now), Q(is_finished=True, subscription_id__in=late)):
-        rows = due_everywhere(Schedule.objects.filter(due), "subscription_id", "subscription__account_id")
-        for _, seller_id, subscription_id, account_id in rows:
-            with isolated(subscription_id), seller_scope(seller_id):
-                catch_up(subscription_id, account_id, now)
+    return any(
+        invoice.subscription_id == subscription.id
+        and not invoice.is_carried_over
+        and invoice.due_at + subscription.plan.grace <= moment
+        and (invoice.due > 0 or (invoice.settled_at or moment) > moment)
+        for invoice in reads.documents[subscription.account_id]
+    )

@@ -5,23 +5,19 @@ from dataclasses import replace
 from datetime import datetime
 from decimal import Decimal
 
-from django.db.models import Count, Q
+from django.db.models import Count
 
 from accounts.tenancy import across_sellers
 from billing.invoices.lines import Line
-from billing.models import ActiveCustomer, HourlyUsage, Period, PeriodUsage
+from billing.models import ActiveCustomer, Period
 from billing.periods import stints
-from billing.usage.totals import summed
+from billing.periods.reads import Reads, Totals, daily_totals
 from licensing.models import ACCOUNTS_METER, Subscription
 
 
-def _usage(subscription: Subscription, period: Period, parts: list[stints.Stint]) -> stints.Usage:
-    """By ranges, not equality: a gateway that was ahead of the billing job may have named other starts."""
-    within = {"period_start__gte": period.start, "period_start__lt": period.end}
-    totals = summed(
-        HourlyUsage.objects.filter(subscription_id=subscription.id, **within), "day", "stint_start", "meter"
-    )
+def _usage(subscription: Subscription, period: Period, parts: list[stints.Stint], totals: Totals) -> stints.Usage:
     if subscription.plan.resale:
+        within = {"period_start__gte": period.start, "period_start__lt": period.end}
         with across_sellers("a parent may know how many of its reseller's customers were active"):
             active = ActiveCustomer.objects.filter(wholesale_id=subscription.id, **within)
             counts = list(active.values_list("day", "stint_start").annotate(Count("id")).order_by("day"))
@@ -34,11 +30,10 @@ def _usage(subscription: Subscription, period: Period, parts: list[stints.Stint]
     return usage
 
 
-def _lines(subscription: Subscription, period: Period) -> dict[str, Line]:
+def _lines(subscription: Subscription, period: Period, totals: Totals | None = None) -> dict[str, Line]:
     parts = period.stints
-    if not any(stint.terms and (stint.terms.meters or stint.terms.minimum) for stint in parts):
-        return {}
-    return stints.usage_lines(parts, period.end, _usage(subscription, period, parts))
+    totals = daily_totals([period])[subscription.id] if totals is None else totals
+    return stints.usage_lines(parts, period.end, _usage(subscription, period, parts, totals))
 
 
 def _billed(period: Period) -> dict[str, Line]:
@@ -49,23 +44,18 @@ def not_yet_billed(subscription: Subscription, period: Period) -> list[Line]:
     return stints.unbilled(_lines(subscription, period), _billed(period))
 
 
-def bill_usage(
-    subscription: Subscription, latest: Period | None, *, before: datetime | None, now: datetime
-) -> list[Line]:
+def bill_usage(subscription: Subscription, now: datetime, reads: Reads) -> list[Line]:
     """Closes the latest period, and takes in what was reported late for earlier ones. The caller invoices the lines."""
-    grown = PeriodUsage.objects.filter(Q(period_start__lt=before) if before else Q(), is_unbilled=True)
-    starts = dict(grown.filter(subscription_id=subscription.id).values_list("id", "period_start"))
-    if starts:
-        # Cleared before reading, so that usage from here on sets the mark again.
-        PeriodUsage.objects.filter(id__in=starts).update(is_unbilled=False)
+    # This clears the marks before any total is read, so that usage from here on sets them again.
+    earliest, latest = reads.earliest_unbilled.get(subscription.id), reads.latest.get(subscription.id)
     if latest is None:
         return []
     periods = [latest]
-    if (earliest := min(starts.values(), default=latest.start)) < latest.start:
+    if earliest and earliest < latest.start:
         periods += subscription.periods.filter(end__gt=earliest, start__lt=latest.start).order_by("start")
     due = []
     for period in periods:
-        lines = _lines(subscription, period)
+        lines = _lines(subscription, period, reads.latest_totals[subscription.id] if period is latest else None)
         changes = stints.unbilled(lines, _billed(period))
         due += (
             [replace(line, description=f"{line.description}, reported late") for line in changes]

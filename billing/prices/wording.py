@@ -45,10 +45,10 @@ def in_words(terms: Terms | None) -> Wording:
         if "tiers" in charge:
             is_volume = charge["model"] == "volume"
             steps = [
-                f"up to {grouped(tier['up_to'])} {rate(tier)}" if tier["up_to"] else f"beyond that {rate(tier)}"
+                f"{rate(tier)} up to {grouped(tier['up_to'])}" if tier["up_to"] else rate(tier)
                 for tier in charge["tiers"]
             ]
-            said = rate(charge["tiers"][0]) if len(steps) == 1 else ", ".join(steps)
+            said = rate(charge["tiers"][0]) if len(steps) == 1 else ", then ".join(steps)
             said += " (the tier reached prices them all)" if is_volume and len(steps) > 1 else ""
         else:
             is_package = charge["model"] == "package"

@@ -15,6 +15,8 @@ from billing.invoices.issuing import issue
 from billing.models import BillingProfile, Invoice, Price, Schedule
 from billing.payments import settling
 from billing.periods import changes, closing, stints
+from billing.periods.reads import Reads
+from billing.periods.sweep import bring_up_to_date
 from billing.prices.actions import current_price
 from licensing.models import Plan, Subscription
 from licensing.subscriptions import actions as licensing
@@ -32,7 +34,7 @@ def subscribe(
     closing.put_on_price(schedule, current_price(plan), subscription.starts_at)
     if coupon:
         redeem(schedule, coupon, by=by, now=now)
-    closing.take_step(schedule, now)
+    closing.take_step(schedule, now, Reads([schedule]))
     return subscription
 
 
@@ -56,7 +58,7 @@ def take_plan(account: Account, plan: Plan, *, coupon: str = "", by: Actor, now:
         raise _no_second_trial(account, plan)
     subscription = subscribe(account, plan, coupon=coupon, awaits_payment=is_priced and not is_trial, by=by, now=now)
     if subscription.awaits_payment:
-        _ask_for_first_payment(closing.hold_schedule(subscription.id, account.id), by=by, now=now)
+        _ask_for_first_payment(closing.hold_schedule(subscription), by=by, now=now)
         subscription.refresh_from_db()
     return subscription
 
@@ -74,17 +76,17 @@ def _ask_for_first_payment(schedule: Schedule, *, by: Actor, now: datetime) -> N
 
 def change(subscription: Subscription, wanted: dict[str, Any], *, by: Actor, now: datetime) -> None:
     """Makes the `wanted` changes, all or none. Call it outside a transaction: it may first have to close a period."""
-    closing.bring_up_to_date(subscription, now)
+    bring_up_to_date(subscription, now)
     with transaction.atomic():
         for field, make in CHANGES.items():
             if field in wanted:
-                make(closing.hold_schedule(subscription.id, subscription.account_id), wanted[field], by=by, now=now)
-        schedule = closing.hold_schedule(subscription.id, subscription.account_id)
+                make(closing.hold_schedule(subscription), wanted[field], by=by, now=now)
+        schedule = closing.hold_schedule(subscription)
         latest = closing.latest_period(schedule.subscription)
         if latest is None:
             # With no period there is no usage to wait for, so a trial that goes on gets its invoice at once.
             schedule.is_finished = False
-            closing.take_step(schedule, now)
+            closing.take_step(schedule, now, Reads([schedule]))
         else:
             closing.plan_next_step(schedule, latest)
     subscription.refresh_from_db()

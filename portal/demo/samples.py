@@ -19,7 +19,7 @@ from accounts.viewers import Actor
 from billing.coupons.actions import create_coupon
 from billing.models import Invoice
 from billing.payments.actions import record_payment
-from billing.periods.closing import catch_up
+from billing.periods.sweep import catch_up
 from billing.profiles.actions import change_settings
 from billing.subscriptions.actions import subscribe
 from billing.usage.journal import Entry, start_of_hour

@@ -5,7 +5,7 @@ from django.utils import timezone
 
 from accounts.tenancy import seller_scope
 from billing.models import Period, Price
-from billing.periods import closing
+from billing.periods.sweep import close_periods
 from tests.billing.helpers import amounts, at, never_overdue, price, report, totals
 from tests.support.shop import refusal
 from tests.support.waiting import at_once
@@ -56,7 +56,7 @@ def test_a_yearly_anchor_on_a_leap_day_keeps_to_the_end_of_february(clock, shop)
 def test_racing_jobs_and_a_cancellation_make_one_invoice_with_gapless_numbers(clock, shop, metered):
     customers = [metered, *(shop.customer() for _ in range(5))]
     clock.move_to(at(2))
-    at_once(*[lambda: closing.close_periods(timezone.now())] * 4, lambda: metered.change(cancel_at_period_end=True))
+    at_once(*[lambda: close_periods(timezone.now())] * 4, lambda: metered.change(cancel_at_period_end=True))
     assert [totals(customer) for customer in customers] == [["10.00", "10.00"]] * 6
     assert sorted(invoice["number"] for invoice in shop.list("invoices")) == [f"INV-{n:06}" for n in range(1, 13)]
 

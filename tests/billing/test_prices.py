@@ -78,7 +78,7 @@ def test_the_storefront_says_prices_in_words_and_calculates(shop):
     visitor = Visitor(shop.host)
     page = visitor.read("/")
     assert "€1,200.00 a quarter" in page
-    assert "Calls: up to 1,000 included, beyond that €0.0005 each plus €10.00 flat" in page
+    assert "Calls: included up to 1,000, then €0.0005 each plus €10.00 flat" in page
     assert "Tokens: 100 included, then €5.00 per 100" in page
     assert "€1,216.00 a quarter" in visitor.read("/plans/basic/quote?calls=3000&tokens=101")
     assert "Enter a number" in visitor.read("/plans/basic/quote?calls=many")
