@@ -14,7 +14,7 @@ class Role(models.TextChoices):
 
 class Ability(StrEnum):
     VIEW = "view"
-    DEVELOP = "develop"  # keys and seats
+    DEVELOP = "develop"  # keys, sessions and, for staff, subscribers and instances
     BILL = "bill"  # customers, subscriptions and plans
     OWN = "own"  # the team, tokens, the catalog, resellers and settings
 

@@ -1,24 +1,16 @@
-"""Time and memory to close a period for many subscriptions: python -m benchmarks.closing [COUNT]
+"""Time and memory to close a period for many subscriptions: python -m benchmarks.closing [COUNT]"""
 
-It works in a throwaway data folder. Set DATABASE_URL to an empty PostgreSQL database to measure that instead.
-"""
-
-import os
 import sys
-import tempfile
 import threading
 import time
 from datetime import timedelta
 from decimal import Decimal
 
-import django
 import psutil
 
-FOLDER = tempfile.TemporaryDirectory()
-os.environ.update(DJANGO_SETTINGS_MODULE="portal.settings", TOLLHOUSE_HOME=FOLDER.name, REDIS_URL="")
-django.setup()
+from benchmarks.throwaway import installation
 
-from django.conf import settings
+# isort: split
 from django.db import connection, transaction
 from django.utils import timezone
 
@@ -32,10 +24,6 @@ from billing.subscriptions.actions import subscribe
 from billing.usage.journal import Entry, Payer, start_of_hour
 from billing.usage.totals import add_usage
 from licensing.models import Plan
-from portal.catalog import document
-from portal.catalog.actions import apply_catalog
-from portal.commands.database import as_operator
-from portal.server import valkey
 
 CATALOG = b"""
 plans:
@@ -50,7 +38,6 @@ DAYS_OF_USAGE = 28
 
 def prepare(operator, count, start):
     """Each subscription has a paid first invoice, and usage on every day."""
-    apply_catalog(operator, document.parse(CATALOG), by=SYSTEM, now=start)
     change_settings(operator, tax_percent=Decimal(20), by=SYSTEM)
     plan = Plan.objects.get()
     for number in range(count):
@@ -65,7 +52,7 @@ def prepare(operator, count, start):
 
 def main(count):
     now = timezone.now()
-    with as_operator() as operator, valkey.running(settings.HOME):
+    with installation(CATALOG) as operator:
         prepare(operator, count, now - timedelta(days=32))
         process, sizes, finished = psutil.Process(), [], threading.Event()
 

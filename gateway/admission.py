@@ -1,24 +1,26 @@
-"""The one admission pipeline: route, identify, standing, entitlement, limits."""
+"""The one admission pipeline: route, identify, standing, contract, limits."""
 
 import logging
 import time
-from collections.abc import Awaitable, Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable
 
 from django.db import Error as DatabaseError
 from redis import RedisError
 
-from accounts.sellers.hosts import host_name
 from gateway import checks
 from gateway.calls import Call
+from gateway.contracts import checking
 from gateway.grants.cache import GrantCache
 from gateway.grants.grant import Caller, Grant
+from gateway.identifying import identify
 from gateway.ledger import charges
 from gateway.ledger.book import Book, JournalFull, Stale
 from gateway.ledger.charges import Charge
 from gateway.ledger.trips import NotRun, Trips
-from gateway.routes import Route, Upstream
+from gateway.sessions.opening import Opener
 from gateway.sql_threads import SqlThreads
+from gateway.verdict import Verdict
+from gateway.workflows.holding import Hold
 from portal.kit.addresses import limit_subject
 from portal.kit.refusals import Refusal
 
@@ -28,49 +30,33 @@ logger = logging.getLogger(__name__)
 MAX_ATTEMPTS = 8
 SECONDS_BETWEEN_COMPLAINTS = 10
 
-
-@dataclass(slots=True)
-class Verdict:
-    """What admission decided and, for the log, as much as it had learnt by then."""
-
-    call: Call
-    public: Grant | None = None
-    grant: Grant | None = None
-    upstream: Upstream | None = None
-    route: Route | None = None
-    charge: Charge | None = None
-    refusal: Refusal | None = None
-    headers: dict[str, str] = field(default_factory=dict)
-
-    @property
-    def caller(self) -> Caller | None:
-        return self.grant.caller if self.grant else None
-
-    @property
-    def seller_id(self) -> str:
-        """The credential's seller; for a call that identifies no one, the seller whose host it came to."""
-        if self.caller:
-            return self.caller.chain[0].seller_id
-        if self.public is None:
-            return ""
-        return self.public.reseller_hosts.get(host_name(self.call.host), self.public.operator_id)
-
-
 # The checks for one kind of call. They are given the public grant, raise a refusal, or return what to spend.
 Decision = Callable[[Verdict, Grant], Charge | None]
 
 
-def proxied_call(verdict: Verdict, public: Grant) -> Charge:
+def _call(verdict: Verdict, public: Grant, *, is_proxied: bool) -> Charge:
     call = verdict.call
     upstream = verdict.upstream = public.routes.upstream(call.service, call.version)
     route = verdict.route = upstream.route(call.method, call.path)
-    if route.is_open:
-        checks.check_request(call, upstream)
-        return charges.open_charge(public, route, limit_subject(call.address), verdict.seller_id, call.now)
-    caller, grant = _caller_in_good_standing(verdict)
-    checks.check_entitlement(caller, route)
-    checks.check_request(call, upstream)
-    return charges.charge_for(grant, route, call.now)
+    caller = None if route.is_open else _caller_in_good_standing(verdict)
+    if caller:
+        checks.check_entitlement(caller, route)
+    if route.contract:
+        for check in checking.CHECKS.values():
+            check(route.contract, verdict)
+    (checks.check_proxied if is_proxied else checks.check_decidable)(call, upstream, route)
+    if caller and verdict.grant:
+        return charges.charge_for(verdict.grant, route, call.now)
+    return charges.open_charge(public, route, limit_subject(call.address), verdict.seller_id, call.now)
+
+
+def proxied_call(verdict: Verdict, public: Grant) -> Charge:
+    return _call(verdict, public, is_proxied=True)
+
+
+def decided_call(verdict: Verdict, public: Grant) -> Charge:
+    """Someone else forwards it, so we will not see the answer."""
+    return _call(verdict, public, is_proxied=False)
 
 
 def preflight(verdict: Verdict, public: Grant) -> None:
@@ -81,19 +67,22 @@ def identity_only(verdict: Verdict, public: Grant) -> None:
     checks.check_identity(verdict.call, verdict.caller)
 
 
-def login(verdict: Verdict, public: Grant, route: Route = charges.LOGIN) -> Charge:
-    verdict.route = route
+def login(verdict: Verdict, public: Grant, *, is_renewal: bool) -> Charge:
+    route = verdict.route = charges.RENEWAL if is_renewal else charges.LOGIN
     if verdict.caller and verdict.caller.license_key_id:
         raise Refusal("credentials_invalid", "Log in with a key's id and secret, not with a license key.")
-    return charges.charge_for(_caller_in_good_standing(verdict)[1], route, verdict.call.now)
+    _caller_in_good_standing(verdict)
+    assert verdict.grant is not None
+    return charges.charge_for(verdict.grant, route, verdict.call.now)
 
 
-def _caller_in_good_standing(verdict: Verdict) -> tuple[Caller, Grant]:
+def _caller_in_good_standing(verdict: Verdict) -> Caller:
+    if verdict.doubt:
+        raise verdict.doubt
     caller = checks.check_identity(verdict.call, verdict.caller)
     checks.check_standing(caller, verdict.call.now)
     verdict.headers = checks.standing_headers(caller, verdict.call.now)
-    assert verdict.grant is not None
-    return caller, verdict.grant
+    return caller
 
 
 class Admission:
@@ -101,6 +90,7 @@ class Admission:
         self._sql = SqlThreads()
         self._grants = GrantCache(self._sql)
         self.book = Book(Trips(on_reconnect=self._grants.clear), self._sql)
+        self._sessions = Opener(self.book, self._sql)
         self._last_complaint = -float(SECONDS_BETWEEN_COMPLAINTS)
 
     async def admit(self, call: Call, decide: Decision = proxied_call) -> Verdict:
@@ -121,32 +111,43 @@ class Admission:
         return verdict
 
     async def _attempt(self, verdict: Verdict, decide: Decision) -> None:
-        call = verdict.call
-        secret = call.credential.secret if call.credential else ""
-        public = verdict.public = await self._grants.public(call.now)
-        grant = verdict.grant = (secret and await self._grants.for_secret(secret, public, call.now)) or public
+        public = verdict.public = await self._grants.public(verdict.call.now)
+        grant = verdict.grant = await identify(verdict, public, self._grants)
         if grant.routes.revision != public.routes.revision:
-            self._grants.forget(min(grant, public, key=lambda either: either.routes.revision), secret)
+            self._grants.forget(min(grant, public, key=lambda either: either.routes.revision))
             raise Stale
         try:
-            charge = decide(verdict, public)
-        except Refusal:
-            # The reason may just have gone away, so a refusal too is given only from a current grant.
-            await self._unless_stale(grant, secret, self.book.confirm(grant))
-            raise
-        if charge is None:
-            await self._unless_stale(grant, secret, self.book.confirm(grant))
-        else:
-            spent_under = grant if charge.chain else public
-            verdict.headers |= await self._unless_stale(spent_under, secret, self.book.spend(charge, call.now))
+            try:
+                charge = decide(verdict, public)
+                if charge and charge.chain:
+                    await self._enter(verdict)
+            except Refusal:
+                # The reason may just have gone away, so a refusal too is given only from a current grant.
+                await self.book.confirm(grant)
+                raise
+            if charge is None:
+                await self.book.confirm(grant)
+                return
+            grant = grant if charge.chain else public
+            verdict.headers |= await self.book.spend(charge, verdict.call.now)
             verdict.charge = charge
-
-    async def _unless_stale(self, grant: Grant, secret: str, trip: Awaitable[dict[str, str] | None]) -> dict[str, str]:
-        try:
-            return await trip or {}
-        except Stale:
-            self._grants.forget(grant, secret)
+        except BaseException as error:
+            if isinstance(error, Stale):
+                self._grants.forget(grant)
+            if verdict.hold:
+                await verdict.hold.release()
             raise
+
+    async def _enter(self, verdict: Verdict) -> None:
+        """The two checks that need SQL. A key's call to an operation without a step meets neither."""
+        caller, route = verdict.caller, verdict.route
+        assert caller is not None
+        assert route is not None
+        if caller.is_subscriber and caller.session is None:
+            await self._sessions.open(verdict)
+            raise Stale
+        if route.step:
+            verdict.hold = await Hold.take(self._sql, checking.attempted_move(route, verdict))
 
     def _complain(self, error: Exception) -> None:
         if time.monotonic() - self._last_complaint >= SECONDS_BETWEEN_COMPLAINTS:
@@ -155,4 +156,5 @@ class Admission:
 
     async def close(self) -> None:
         await self.book.close()
+        self._grants.close()
         self._sql.close()

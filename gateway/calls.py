@@ -2,9 +2,11 @@
 
 import base64
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import UTC, datetime
 
+from gateway.certificates import Certificate, passed_on
 from portal.kit.addresses import Address
+from portal.kit.asgi import Request
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,3 +52,31 @@ class Call:
     path: str = ""
     declared_length: int = 0
     is_websocket: bool = False
+    user_agent: str = ""
+    # Only a call that came through a lane has these.
+    request: Request | None = None
+    gateway_secret: str = field(default="", repr=False)
+    certificate: Certificate | None = None
+
+
+def read_call(request: Request, prefix: bytes) -> Call:
+    service, _, rest = request.scope["raw_path"][len(prefix) :].decode("latin-1").partition("/")
+    version, slash, path = rest.partition("/")
+    authorization, api_key = request.header("authorization"), request.header("x-api-key")
+    return Call(
+        id=request.id,
+        now=datetime.now(UTC),
+        method=request.scope["method"],
+        host=request.header("host"),
+        address=request.address,
+        credential=UNREADABLE if request.repeats("authorization") else read_credential(authorization, api_key),
+        service=service,
+        version=version,
+        path=slash + path,
+        declared_length=int(request.header("content-length") or 0),
+        is_websocket="websocket" in request.header("upgrade").lower(),
+        user_agent=request.header("user-agent"),
+        request=request,
+        gateway_secret=request.header("tollhouse-gateway"),
+        certificate=passed_on(request),
+    )

@@ -4,6 +4,7 @@ from datetime import datetime
 
 from gateway.calls import Call
 from gateway.grants.grant import Caller
+from gateway.proxy.headers import OVERRIDES, as_servers_read_it
 from gateway.routes import Route, Upstream
 from licensing.standing import CALLABLE, ENDED, Standing
 from portal.kit.addresses import is_within
@@ -11,9 +12,13 @@ from portal.kit.refusals import Refusal
 
 
 def check_identity(call: Call, caller: Caller | None) -> Caller:
+    if caller and caller.is_subscriber:
+        if caller.is_revoked:
+            raise Refusal("subscriber_unknown")
+        return caller
     if call.credential is None:
         raise Refusal("credentials_missing")
-    if caller is None or caller.is_revoked or call.credential.key_id not in (None, caller.key_id):
+    if caller is None or caller.is_revoked or call.credential.key_id not in (None, caller.client_id):
         raise Refusal("credentials_invalid")
     if caller.key_expires_at and call.now >= caller.key_expires_at:
         raise Refusal("key_expired")
@@ -51,7 +56,16 @@ def check_entitlement(caller: Caller, route: Route) -> None:
         raise Refusal("login_required")
 
 
-def check_request(call: Call, upstream: Upstream) -> None:
+def check_decidable(call: Call, upstream: Upstream, route: Route) -> None:
+    """For a call that someone else forwards. We can neither see its answer nor take a header off it."""
+    if route.step:
+        raise Refusal("proxy_required")
+    sent = (as_servers_read_it(name) for name, _ in call.request.headers) if call.request else ()
+    if not isinstance(upstream.operations, Route) and not OVERRIDES.isdisjoint(sent):
+        raise Refusal("path_invalid", "Send the call without a header that overrides its method or path.")
+
+
+def check_proxied(call: Call, upstream: Upstream, route: Route) -> None:
     if call.is_websocket:
         raise Refusal("websocket_unsupported")
     if upstream.max_body is not None and call.declared_length > upstream.max_body:

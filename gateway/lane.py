@@ -2,10 +2,9 @@
 
 import logging
 import time
-from datetime import UTC, datetime
 
 from gateway import admission
-from gateway.calls import UNREADABLE, Call, read_credential
+from gateway.calls import read_call
 from gateway.proxy import cors
 from gateway.proxy.exchange import Exchange
 from gateway.runtime import Gateway
@@ -17,28 +16,9 @@ logger = logging.getLogger(__name__)
 PREFIX = b"/gw/"
 
 
-def read_call(request: Request) -> Call:
-    service, _, rest = request.scope["raw_path"][len(PREFIX) :].decode("latin-1").partition("/")
-    version, slash, path = rest.partition("/")
-    authorization, api_key = request.header("authorization"), request.header("x-api-key")
-    return Call(
-        id=request.id,
-        now=datetime.now(UTC),
-        method=request.scope["method"],
-        host=request.header("host"),
-        address=request.address,
-        credential=UNREADABLE if request.repeats("authorization") else read_credential(authorization, api_key),
-        service=service,
-        version=version,
-        path=slash + path,
-        declared_length=int(request.header("content-length") or 0),
-        is_websocket="websocket" in request.header("upgrade").lower(),
-    )
-
-
 async def serve(gateway: Gateway, request: Request, receive: Receive, send: Send) -> None:
     started = time.monotonic()
-    call, is_preflight = read_call(request), cors.is_preflight(request)
+    call, is_preflight = read_call(request, PREFIX), cors.is_preflight(request)
     verdict = await gateway.admission.admit(call, admission.preflight if is_preflight else admission.proxied_call)
     if verdict.upstream:
         verdict.headers |= cors.answer_headers(request, verdict.upstream.cors)
@@ -55,4 +35,6 @@ async def serve(gateway: Gateway, request: Request, receive: Receive, send: Send
             logger.exception("Proxying %s failed.", call.id)
             await exchange.fail(Refusal("internal_error"))
         finally:
+            if verdict.hold:
+                verdict.hold.stop_renewing()
             gateway.log.record(verdict, exchange.outcome, exchange.status, started)

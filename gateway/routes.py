@@ -2,11 +2,16 @@
 
 import logging
 import os
+from collections import defaultdict
 from dataclasses import dataclass
 
 from yarl import URL
 
+from gateway.contracts.contract import Contract
+from gateway.models import Workflow
 from gateway.paths import Matcher, check_no_dot_segments
+from gateway.sessions.profiles import Profiles, read_profiles
+from gateway.workflows.machine import Step
 from licensing.models import Access, Installation, Operation, Service, Version
 from licensing.rates import Rate
 from licensing.services.actions import upstream_headers, whole_services
@@ -32,6 +37,8 @@ class Route:
     # Operations that have no rate of their own share their service's.
     rate_name: str
     units: dict[str, int]
+    contract: Contract | None = None
+    step: Step | None = None
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -50,6 +57,8 @@ class Upstream:
     operations: Matcher[Route] | Route
 
     def route(self, method: str, path: str) -> Route:
+        if path[:1] not in ("", "/") or "#" in path:
+            raise Refusal("path_invalid")
         check_no_dot_segments(path)
         return self.operations if isinstance(self.operations, Route) else self.operations.find(method, path or "/")
 
@@ -59,6 +68,10 @@ class Routes:
     revision: int
     sealing_key: str
     upstreams: dict[tuple[str, str], Upstream]
+    # Each workflow's operations.
+    steps: dict[str, list[Route]]
+    devices: Profiles
+    networks: Profiles
 
     def upstream(self, service: str, version: str) -> Upstream:
         if (found := self.upstreams.get((service, version))) is None:
@@ -67,17 +80,23 @@ class Routes:
 
 
 def compile_routes(installation: Installation) -> Routes:
-    upstreams = {
-        (service.slug, version.slug): _upstream(service, version)
-        for service in whole_services()
-        for version in service.versions.all()
-    }
-    return Routes(installation.catalog_revision, installation.sealing_key, upstreams)
+    workflows = {workflow.slug: workflow for workflow in Workflow.objects.all()}
+    upstreams, steps = {}, defaultdict(list)
+    for service in whole_services():
+        for version in service.versions.all():
+            listed = [
+                (Pattern.parse(op.match), _route(service, version, op, workflows)) for op in version.operations.all()
+            ]
+            upstreams[service.slug, version.slug] = _upstream(service, version, listed)
+            for _, route in listed:
+                if route.step:
+                    steps[route.step.machine.name].append(route)
+    devices, networks = map(Profiles, read_profiles(installation.profiles).values())
+    return Routes(installation.catalog_revision, installation.sealing_key, upstreams, steps, devices, networks)
 
 
-def _upstream(service: Service, version: Version) -> Upstream:
+def _upstream(service: Service, version: Version, listed: list[tuple[Pattern, Route]]) -> Upstream:
     url = URL(version.upstream)
-    listed = [(Pattern.parse(op.match), _route(service, version, op)) for op in version.operations.all()]
     return Upstream(
         prefix=f"/gw/{service.slug}/{version.slug}",
         url=url.origin(),
@@ -87,11 +106,19 @@ def _upstream(service: Service, version: Version) -> Upstream:
         max_body=version.max_body,
         cors=frozenset(version.cors),
         headers=_resolved_headers(service, version),
-        operations=Matcher(listed) if version.lists_operations else _route(service, version, Operation()),
+        operations=Matcher(listed) if version.lists_operations else _route(service, version, Operation(), {}),
     )
 
 
-def _route(service: Service, version: Version, operation: Operation) -> Route:
+def _step(operation: Operation, workflows: dict[str, Workflow]) -> Step | None:
+    if not (written := operation.step):
+        return None
+    workflow, (source, _, field) = workflows[written["workflow"]], written["instance"].partition(".")
+    states = frozenset(written["states"] or ())
+    return Step(workflow.machine, workflow.id, source, field, written["event"], states, Pattern.parse(operation.match))
+
+
+def _route(service: Service, version: Version, operation: Operation, workflows: dict[str, Workflow]) -> Route:
     name = f"{service.slug}/{version.slug}/{operation.slug}".rstrip("/")
     is_open = (operation.access or service.access) == Access.OPEN
     return Route(
@@ -101,6 +128,8 @@ def _route(service: Service, version: Version, operation: Operation) -> Route:
         rate=Rate.parse(operation.rate or service.rate) or (OPEN_RATE if is_open else None),
         rate_name=name if operation.rate else service.slug,
         units={meter: to_millionths(units) for meter, units in ({"calls": 1} | operation.units).items()},
+        contract=Contract.of(version.allow, operation.allow),
+        step=_step(operation, workflows),
     )
 
 

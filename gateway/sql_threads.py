@@ -14,8 +14,8 @@ TIMEOUT_SECONDS = 5
 class SqlThreads:
     """The gateway's own threads for the ORM, so that busy pages cannot hold up a cold call."""
 
-    def __init__(self) -> None:
-        self._executor = ThreadPoolExecutor(THREADS, thread_name_prefix="gateway-sql")
+    def __init__(self, threads: int = THREADS) -> None:
+        self._executor = ThreadPoolExecutor(threads, thread_name_prefix="gateway-sql")
 
     async def run(self, work: Callable[[], Result]) -> Result:
         def run_and_release() -> Result:

@@ -30,6 +30,8 @@ class Installation(models.Model):
     catalog_revision = models.PositiveIntegerField(default=0)
     # Not derived from SECRET_KEY, so that customers' keys survive its rotation.
     sealing_key = models.CharField(max_length=64)
+    # The operator's own device and network profiles, in place of the defaults.
+    profiles = models.JSONField(default=dict)
 
     class Meta:
         constraints = [models.CheckConstraint(condition=Q(id=1), name="one_installation")]
@@ -64,6 +66,7 @@ class Version(models.Model):
     max_body = models.PositiveBigIntegerField(null=True)
     cors = models.JSONField(default=list)
     example = models.TextField(blank=True)
+    allow = models.JSONField(null=True)
     lists_operations = models.BooleanField()
 
     class Meta:
@@ -78,6 +81,8 @@ class Operation(models.Model):
     access = models.CharField(max_length=16, choices=Access, blank=True)
     rate = models.CharField(max_length=32, blank=True)
     units = models.JSONField(default=dict)
+    allow = models.JSONField(null=True)
+    step = models.JSONField(null=True)
 
     class Meta:
         ordering = ["id"]
@@ -199,7 +204,7 @@ class Subscription(TenantModel):
 
     def whole_period(self, now: datetime) -> Span:
         """The period of regular length around `now`, which is what a fee pays for."""
-        return period_at(self.turning_period_start or self.anchor or self.starts_at, now, self.period_months)
+        return period_at(self.anchor or self.starts_at, now, self.period_months, since=self.turning_period_start)
 
     def quota_resets_at(self, now: datetime) -> datetime | None:
         end, last = self.period(now).end, self.dates.periods_end_at

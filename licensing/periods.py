@@ -18,11 +18,17 @@ def add_months(anchor: datetime, months: int) -> datetime:
     return anchor.replace(year=year, month=month + 1, day=min(anchor.day, calendar.monthrange(year, month + 1)[1]))
 
 
-def period_at(anchor: datetime, moment: datetime, months: int = 1) -> Span:
-    """The period that holds `moment`; before the anchor, the first."""
+def period_at(anchor: datetime, moment: datetime, months: int = 1, *, since: datetime | None = None) -> Span:
+    """The period that holds `moment`; before the first, the first. They count from the anchor's day in `since`."""
     anchor = anchor.astimezone(UTC)
-    moment = max(anchor, moment.astimezone(UTC))
-    count = ((moment.year - anchor.year) * 12 + moment.month - anchor.month) // months
-    if add_months(anchor, count * months) > moment:
-        count -= 1
-    return Span(add_months(anchor, count * months), add_months(anchor, (count + 1) * months))
+    first = _months_between(anchor, since) if since else 0
+    moment = max(add_months(anchor, first), moment.astimezone(UTC))
+    start = first + (_months_between(anchor, moment) - first) // months * months
+    if add_months(anchor, start) > moment:
+        start -= months
+    return Span(add_months(anchor, start), add_months(anchor, start + months))
+
+
+def _months_between(anchor: datetime, moment: datetime) -> int:
+    moment = moment.astimezone(UTC)
+    return (moment.year - anchor.year) * 12 + moment.month - anchor.month

@@ -6,7 +6,6 @@ from licensing.keys import pages as keys
 from licensing.resellers import api as resellers_api
 from licensing.resellers import pages as resellers
 from licensing.seats import api as seats_api
-from licensing.seats import pages as seats
 from licensing.subscriptions import pages as subscriptions
 
 router = SimpleRouter(trailing_slash=False)
@@ -20,7 +19,6 @@ urlpatterns = [
     path("keys/<slug:key_id>/edit", keys.edit_key, name="edit-key"),
     path("keys/<slug:key_id>/rotate", keys.rotate_key, name="rotate-key"),
     path("keys/<slug:key_id>/revoke", keys.revoke_key, name="revoke-key"),
-    path("seats/<slug:seat_id>/free", seats.free_seat, name="free-seat"),
     path("resellers", resellers.resellers, name="resellers"),
     path("wholesale/sign-in", resellers.ask_for_sign_in, name="ask-for-sign-in"),
     path("customers/<slug:account_id>/resell", resellers.new_reseller, name="new-reseller"),

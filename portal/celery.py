@@ -30,6 +30,8 @@ JOBS: list[Job] = [
         "licensing.tasks.QUEUE_NOTICES",
         "accounts.tasks.SEND_MAIL",
         "accounts.tasks.FORGET_EXPIRED",
+        "gateway.tasks.SWEEP_SESSIONS",
+        "gateway.tasks.SWEEP_HOLDS",
         "gateway.tasks.MOVE_ACCESS_LOG",
         "gateway.tasks.PRUNE_ACCESS_LOG",
     )

@@ -52,6 +52,11 @@ if _url.scheme not in ("http", "https") or not _url.hostname or _url.path or _ur
 HTTPS = _url.scheme == "https"
 
 TRUSTED_PROXIES = _networks("TOLLHOUSE_TRUSTED_PROXIES")
+CHECK_PROXIES = _networks("TOLLHOUSE_CHECK_PROXIES")
+CERTIFICATE_PROXIES = _networks("TOLLHOUSE_CERTIFICATE_PROXIES")
+CERTIFICATE_FORM = setting("TOLLHOUSE_CERTIFICATE_FORM", "rfc9440").lower()
+if CERTIFICATE_FORM not in ("rfc9440", "nginx"):
+    raise ImproperlyConfigured("TOLLHOUSE_CERTIFICATE_FORM must be rfc9440 or nginx.")
 RESELLER_NETWORKS = _networks("TOLLHOUSE_RESELLER_NETWORKS")
 JOURNAL_LIMIT = _whole_number("TOLLHOUSE_JOURNAL_LIMIT", 1_000_000)
 ACCESS_LOG_DAYS = _whole_number("TOLLHOUSE_ACCESS_LOG_DAYS", 30)

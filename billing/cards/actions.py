@@ -44,6 +44,9 @@ def webhook_url(seller: Seller) -> str:
 
 def amount_to_charge(invoice: Invoice) -> int:
     """With those that were too small for a card on their own."""
+    if CardAttempt.objects.filter(account_id=invoice.account_id, state=CardAttempt.State.STARTED).exists():
+        # That attempt is collecting them.
+        return invoice.due
     carried = invoice.account.invoices.filter(is_carried_over=True, currency=invoice.currency).exclude(pk=invoice.pk)
     return invoice.due + sum(carried.values_list("due", flat=True))
 
@@ -53,6 +56,12 @@ def start_checkout(account: Account, invoice: Invoice | None, *, now: datetime) 
     cards = provider()
     if invoice and not invoice.due:
         raise Refusal("conflict", "Nothing is due on this invoice.")
+    for earlier in invoice.card_attempts.filter(state=CardAttempt.State.STARTED) if invoice else ():
+        # Two ways of paying one invoice, both open, would take the money twice.
+        if earlier.kind == CardAttempt.Kind.RENEWAL:
+            raise Refusal("conflict", "Your saved card is being charged for this invoice. Look again in a few minutes.")
+        if "page" in earlier.details and now < earlier.created_at + attempts.CHECKOUT_LASTS:
+            return str(earlier.details["page"])
     CHECKOUTS.spend(account.id)
     billed_in = (
         Schedule.objects.filter(subscription__account=account).exclude(currency="").values_list("currency", flat=True)
@@ -75,6 +84,7 @@ def start_checkout(account: Account, invoice: Invoice | None, *, now: datetime) 
             amount=attempt.amount,
             currency=invoice.currency if invoice else billed_in.last() or "USD",
             title=invoice.title if invoice else "",
+            until=now + attempts.CHECKOUT_LASTS,
             return_url=account.seller.url + reverse("back-from-checkout", args=[attempt.id]),
         )
     except (Failed, Unanswered) as error:
@@ -83,7 +93,8 @@ def start_checkout(account: Account, invoice: Invoice | None, *, now: datetime) 
         if failure == Failure.UNKNOWN_CARD:
             BillingProfile.objects.filter(account=account).update(provider_customer="", provider_card="", card_name="")
         raise Refusal("conflict", EXPLANATIONS.get(failure, "Card payments are not possible right now.")) from None
-    attempt.save(update_fields=["reference"])
+    attempt.details = {"page": page}
+    attempt.save(update_fields=["reference", "details"])
     return page
 
 

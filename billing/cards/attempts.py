@@ -17,6 +17,8 @@ from portal.kit.changes import lock
 Kind = CardAttempt.Kind
 PROVIDER = Actor("system", "Stripe")
 RETRIES = (timedelta(days=1), timedelta(days=3), timedelta(days=5))
+# Stripe asks for 30 minutes at least.
+CHECKOUT_LASTS = timedelta(minutes=45)
 CHECK_AGAIN = timedelta(minutes=5)
 # Stripe forgets a key after 24 hours, and a repeat would then charge a second time.
 KEY_LASTS = timedelta(hours=23)
@@ -91,9 +93,11 @@ def _save_card(attempt: CardAttempt, card: Card, now: datetime) -> None:
     profile.provider_card, profile.card_name = card.id, card.name
     profile.save()
     trail.record("card.saved", account, by=PROVIDER, account_id=account.id, card=card.name)
-    unpaid = account.invoices.filter(status=Invoice.Status.OPEN)
-    unpaid.filter(is_carried_over=False).update(charge_at=now)
-    for waiting in account.subscriptions.filter(awaits_payment=True).exclude(pk__in=unpaid.values("subscription_id")):
+    debts = account.invoices.filter(
+        status=Invoice.Status.OPEN, is_carried_over=False, subscription__awaits_payment=False
+    )
+    debts.update(charge_at=now)
+    for waiting in account.subscriptions.filter(awaits_payment=True).exclude(schedule__opening_invoice__total__gt=0):
         settling.start_waiting(waiting, by=PROVIDER, now=now)
 
 

@@ -1,6 +1,7 @@
 """All that billing asks of a card provider. Amounts are in ISO 4217's smallest units, whatever it counts in."""
 
 from dataclasses import dataclass
+from datetime import datetime
 from enum import StrEnum
 from typing import Protocol
 
@@ -66,7 +67,7 @@ class CardProvider(Protocol):
     def create_customer(self, key: str, *, name: str, email: str) -> str: ...
 
     def start_checkout(
-        self, key: str, *, customer: str, amount: int, currency: str, title: str, return_url: str
+        self, key: str, *, customer: str, amount: int, currency: str, title: str, until: datetime, return_url: str
     ) -> tuple[str, str]:
         """Gives the checkout's reference and its page. With no amount, it only saves a card."""
 

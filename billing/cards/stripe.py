@@ -4,6 +4,7 @@ import json
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from fractions import Fraction
 from typing import Any
 
@@ -75,12 +76,13 @@ class Stripe:
             return self._api.customers.create({"name": name, "email": email}, {"idempotency_key": f"{key}-customer"}).id
 
     def start_checkout(
-        self, key: str, *, customer: str, amount: int, currency: str, title: str, return_url: str
+        self, key: str, *, customer: str, amount: int, currency: str, title: str, until: datetime, return_url: str
     ) -> tuple[str, str]:
         label = {"metadata": {LABEL: key}}
         request: Any = {
             "customer": customer,
             "allowed_payment_method_types": ["card"],
+            "expires_at": int(until.timestamp()),
             "success_url": return_url,
             "cancel_url": return_url,
             **label,

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
+from fractions import Fraction
 from typing import Any
 
 from accounts.models import Account
 from billing.invoices.lines import Line, less_amount, less_percent, taxed
 from billing.models import BillingProfile, BillingSettings, Coupon, Invoice, Redemption, Schedule
+from billing.money import round_half_up
 from billing.payments.settling import settle
 from billing.periods.reads import Reads
 
@@ -16,7 +18,7 @@ def issue(
     lines: Sequence[Line],
     *,
     boundary: datetime | None = None,
-    is_adjustment: bool = False,
+    share: Fraction = Fraction(1),
     now: datetime,
     reads: Reads | None = None,
 ) -> Invoice | None:
@@ -26,9 +28,7 @@ def issue(
     subscription, account = schedule.subscription, schedule.subscription.account
     reads = reads or Reads([schedule])
     earlier = reads.documents[account.id]
-    lines, coupons = _discounted(
-        reads.redemptions[subscription.id], lines, is_regular=not (is_adjustment or schedule.is_finished)
-    )
+    lines, coupons = _discounted(reads.redemptions[subscription.id], lines, share=share)
     settings, profile = reads.settings, reads.profiles[account.id]
     tax_percent = "0" if profile.tax_exempt else profile.tax_percent or settings.tax_percent
     invoice = _write(
@@ -70,17 +70,18 @@ def issue_credit_note(invoice: Invoice, line: Line, *, now: datetime) -> Invoice
 
 
 def _discounted(
-    redemptions: Sequence[Redemption], lines: Sequence[Line], *, is_regular: bool
+    redemptions: Sequence[Redemption], lines: Sequence[Line], *, share: Fraction
 ) -> tuple[Sequence[Line], list[str]]:
-    """A recurring amount is for regular invoices alone, or each change of plan would earn it again."""
+    """A recurring amount is for a whole period, so an invoice gets the `share` of one that its fee is for."""
     codes = []
     for redemption in redemptions:
         coupon, is_once = redemption.coupon, redemption.coupon.duration == Coupon.Duration.ONCE
         if (is_once or coupon.amount_off) and sum(line.net for line in lines) <= 0:
             continue
-        if coupon.amount_off and not (is_once or is_regular):
+        amount_off = coupon.amount_off if is_once else round_half_up(coupon.amount_off * share)
+        if not (coupon.percent_off or amount_off):
             continue
-        lines = less_percent(lines, coupon.percent_off) if coupon.percent_off else less_amount(lines, coupon.amount_off)
+        lines = less_percent(lines, coupon.percent_off) if coupon.percent_off else less_amount(lines, amount_off)
         codes.append(coupon.code)
         if is_once:
             redemption.is_spent = True

@@ -398,10 +398,17 @@ class Migration(migrations.Migration):
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("currency", models.CharField(blank=True, max_length=3)),
+                ("is_moved", models.BooleanField(default=False)),
                 ("lapsed_at", models.DateTimeField(null=True)),
                 ("revived_at", models.DateTimeField(null=True)),
                 ("due_at", models.DateTimeField(db_index=True, null=True)),
                 ("is_finished", models.BooleanField(default=False)),
+                (
+                    "moved_price",
+                    models.ForeignKey(
+                        null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to="billing.price"
+                    ),
+                ),
                 (
                     "next_plan",
                     models.ForeignKey(

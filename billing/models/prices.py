@@ -41,6 +41,9 @@ class Schedule(TenantModel):
     # A change that waits for the next period.
     next_plan = models.ForeignKey(Plan, models.PROTECT, null=True, related_name="+")
     next_price = models.ForeignKey(Price, models.PROTECT, null=True, related_name="+")
+    # Apart from that, so that a customer cannot shake a move off by planning a change and taking it back.
+    is_moved = models.BooleanField(default=False)
+    moved_price = models.ForeignKey(Price, models.PROTECT, null=True, related_name="+")
     # The first period's fee, where that was invoiced before the subscription began.
     opening_invoice = models.ForeignKey(Invoice, models.PROTECT, null=True, related_name="+")
     # When it was last over, and then given a later end. Periods that began in between have no fee.
@@ -52,6 +55,16 @@ class Schedule(TenantModel):
     @property
     def terms(self) -> Terms | None:
         return self.price.terms if self.price else None
+
+    @property
+    def coming_terms(self) -> Terms | None:
+        """Those of the next period."""
+        price = self.next_price if self.next_plan_id else self.moved_price if self.is_moved else self.price
+        return price.terms if price else None
+
+    @property
+    def is_prepaid(self) -> bool:
+        return self.opening_invoice is not None and self.opening_invoice.status != Invoice.Status.VOID
 
 
 class Period(TenantModel):

@@ -53,10 +53,14 @@ def settle(
     """
     invoices = [one for one in documents or documents_of([account.id])[account.id] if one.currency == currency]
     credit = -sum(min(_uncovered(invoice), 0) for invoice in invoices)
+    waiting = set(account.subscriptions.filter(awaits_payment=True).values_list("id", flat=True)) if credit else set()
+    # A first invoice is no debt. It gets credit after the others, and none once it has been left past its date.
+    invoices.sort(key=lambda invoice: invoice.subscription_id in waiting)
     due_dates: dict[str, list[datetime]] = {invoice.subscription_id: [] for invoice in invoices}
     newly_paid = []
     for invoice in invoices:
-        covered = min(credit, max(_uncovered(invoice), 0))
+        is_abandoned = invoice.subscription_id in waiting and invoice.due_at < now
+        covered = 0 if is_abandoned else min(credit, max(_uncovered(invoice), 0))
         credit -= covered
         due = max(_uncovered(invoice), 0) - covered
         is_void = invoice.total > 0 and invoice.credited == invoice.total and not invoice.paid

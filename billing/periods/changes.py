@@ -1,6 +1,5 @@
 """Changes within a running period: a new price, or an extension. The caller holds the schedule."""
 
-from dataclasses import replace
 from datetime import datetime
 from fractions import Fraction
 
@@ -13,23 +12,23 @@ from licensing.standing import CALLABLE
 
 
 def change_price_now(schedule: Schedule, price: Price | None, now: datetime) -> None:
-    period = closing.latest_period(schedule.subscription)
-    if period is None or period.end <= now:
-        closing.put_on_price(schedule, price, period.end if period else now)
+    if (period := closing.latest_period(schedule.subscription)) is None:
+        closing.put_on_price(schedule, price, now)
+        return
+    if period.end <= now:
+        # In the grace after the last period there is no time left to price. An extension brings the next one.
+        schedule.next_plan, schedule.next_price = schedule.subscription.plan, price
+        schedule.save()
         return
     # The job may have opened a period, or someone changed the plan, while this request waited for the lock.
     earlier = period.stints[-1]
     moment = max(now, earlier.start)
-    credit = [] if schedule.is_finished else _unused_time(earlier, Span(moment, period.end), now)
+    credit = _unused_time(earlier, Span(moment, period.end), now)
     closing.put_on_price(schedule, price, moment)
     subscription = schedule.subscription
     period.end = subscription.whole_period(moment).end
     has_access = subscription.dates.standing(moment) in CALLABLE and not subscription.account.is_suspended
-    stint = closing.new_stint(schedule, moment, is_charged=has_access)
-    fee = stints.fee_lines(stint, period.end)
-    invoice = issuing.issue(schedule, [*credit, *fee], is_adjustment=True, now=now)
-    period.written_stints.append(replace(stint, fee_invoice_id=invoice.id if invoice and fee else "").write())
-    period.save(update_fields=["end", "written_stints"])
+    closing.begin_stint(schedule, period, moment, credit, is_charged=earlier.is_charged or has_access, now=now)
 
 
 def _unused_time(stint: stints.Stint, span: Span, now: datetime) -> list[Line]:
@@ -38,7 +37,9 @@ def _unused_time(stint: stints.Stint, span: Span, now: datetime) -> list[Line]:
     charged = next((line for line in invoice.lines if line.kind == Kind.FEE and line.amount), None) if invoice else None
     if invoice is None or charged is None:
         return []
-    kept = 1 - Fraction(invoice.credited, invoice.total) if invoice.total > 0 else Fraction(1)
+    # A credit note is taken to be for the usage first, and for the fee only beyond that.
+    other = sum(max(line.net + line.tax, 0) for line in invoice.lines if line.kind != Kind.FEE)
+    kept = max(1 - Fraction(max(invoice.credited - other, 0), max(charged.net + charged.tax, 1)), Fraction(0))
     (line,) = taxed([stints.unused_time(stint, span, charged, kept)], "0")
     if not line.amount:
         return []

@@ -2,16 +2,19 @@
 
 from dataclasses import replace
 from datetime import datetime, timedelta
+from fractions import Fraction
 
 from accounts.audit import trail
 from accounts.models import Account
 from accounts.viewers import SYSTEM
 from billing.invoices.issuing import issue
+from billing.invoices.lines import Line
 from billing.models import Period, Price, Schedule
 from billing.periods import statements, stints
 from billing.periods.reads import Reads, latest_periods
 from billing.periods.stints import Stint
 from licensing.models import LOGINS_METER, Subscription
+from licensing.periods import Span, period_at
 from licensing.resellers.chain import supply_of
 from licensing.standing import ENDED, earliest
 from licensing.subscriptions import actions as licensing
@@ -39,6 +42,7 @@ def latest_period(subscription: Subscription) -> Period | None:
 
 def put_on_price(schedule: Schedule, price: Price | None, since: datetime) -> None:
     schedule.price, schedule.next_plan, schedule.next_price = price, None, None
+    schedule.is_moved, schedule.moved_price = False, None
     schedule.currency = price.terms.currency if price else schedule.currency
     schedule.save()
     licensing.note_price(
@@ -55,6 +59,35 @@ def new_stint(schedule: Schedule, start: datetime, *, is_charged: bool) -> Stint
     return Stint(start, subscription.plan.name, schedule.terms, whole, is_charged)
 
 
+def begin_stint(
+    schedule: Schedule, period: Period, start: datetime, credit: list[Line], *, is_charged: bool, now: datetime
+) -> None:
+    """Within a running period. Its fee is for the rest of that period."""
+    stint = new_stint(schedule, start, is_charged=is_charged)
+    fee = stints.fee_lines(stint, period.end)
+    invoice = issue(schedule, [*credit, *fee], share=stint.share(Span(start, period.end)), now=now)
+    period.written_stints.append(replace(stint, fee_invoice_id=invoice.id if invoice and fee else "").write())
+    period.save(update_fields=["end", "written_stints"])
+
+
+def _next_look(subscription: Subscription, latest: Period | None) -> datetime | None:
+    """A cut-off waives a month at a time. Otherwise two minutes of it at the right moment would buy a year."""
+    if latest is None or (stint := latest.stints[-1]).is_charged:
+        return None
+    moment, last_moment = (
+        period_at(subscription.anchor or latest.start, stint.start).end,
+        subscription.dates.periods_end_at,
+    )
+    return moment if moment < min(latest.end, last_moment or latest.end) else None
+
+
+def resume_fee(schedule: Schedule, latest: Period | None, now: datetime) -> None:
+    while latest and (moment := _next_look(schedule.subscription, latest)) and moment <= now:
+        begin_stint(
+            schedule, latest, moment, [], is_charged=not _was_cut_off(schedule, moment, Reads([schedule])), now=now
+        )
+
+
 def next_start(subscription: Subscription, latest: Period | None) -> datetime | None:
     """None if no further period is in sight. The grace after a fixed end belongs to the last one."""
     start, last_moment = latest.end if latest else subscription.anchor, subscription.dates.periods_end_at
@@ -63,12 +96,14 @@ def next_start(subscription: Subscription, latest: Period | None) -> datetime | 
 
 def plan_next_step(schedule: Schedule, latest: Period | None) -> None:
     subscription = schedule.subscription
-    due_at = earliest(next_start(subscription, latest), subscription.dates.over_at)
+    due_at = earliest(_next_look(subscription, latest), next_start(subscription, latest), subscription.dates.over_at)
     schedule.due_at = None if schedule.is_finished else due_at
     schedule.save(update_fields=["due_at", "is_finished"])
 
 
 def has_step(schedule: Schedule, latest: Period | None, now: datetime) -> bool:
+    if (look := _next_look(schedule.subscription, latest)) and look <= now:
+        return False
     start = next_start(schedule.subscription, latest)
     return (start is not None and start <= now) or schedule.subscription.dates.is_over(now)
 
@@ -81,15 +116,17 @@ def take_step(schedule: Schedule, now: datetime, reads: Reads) -> None:
     if start and start <= now:
         latest = _open_period(schedule, latest, start, now, reads)
     elif subscription.dates.is_over(now):
-        issue(schedule, statements.bill_usage(subscription, now, reads), now=now, reads=reads)
+        issue(schedule, statements.bill_usage(subscription, now, reads), share=Fraction(0), now=now, reads=reads)
         schedule.is_finished = True
     plan_next_step(schedule, latest)
 
 
 def _open_period(schedule: Schedule, latest: Period | None, start: datetime, now: datetime, reads: Reads) -> Period:
-    is_prepaid = latest is None and schedule.opening_invoice_id is not None
+    is_prepaid = latest is None and schedule.is_prepaid
     if schedule.next_plan_id and not is_prepaid:
         _make_waiting_change(schedule, start, now)
+    if schedule.is_moved and not is_prepaid:
+        put_on_price(schedule, schedule.moved_price, start)
     subscription = schedule.subscription
     stint = new_stint(schedule, start, is_charged=is_prepaid or not _was_cut_off(schedule, start, reads))
     period = Period(subscription=subscription, start=start, end=subscription.whole_period(start).end)

@@ -22,17 +22,17 @@ class Estimate:
 
 def next_invoice(schedule: Schedule) -> Estimate | None:
     subscription = schedule.subscription
-    price = schedule.next_price if schedule.next_plan else schedule.price
-    currency = price.terms.currency if price else schedule.currency
+    terms = schedule.coming_terms
+    currency = terms.currency if terms else schedule.currency
     period = closing.latest_period(subscription)
     if not currency or schedule.due_at is None or subscription.anchor is None or subscription.awaits_payment:
         return None
     start = closing.next_start(subscription, period)
-    if start and period is None and schedule.opening_invoice_id:
+    if start and period is None and schedule.is_prepaid:
         start = subscription.period(start).end
     lines = statements.not_yet_billed(subscription, period) if period else []
-    if price and start:
-        coming = period_at(start, start, price.terms.months)
+    if terms and start:
+        coming = period_at(start, start, terms.months)
         name = (schedule.next_plan or subscription.plan).name
-        lines[:0] = stints.fee_lines(stints.Stint(start, name, price.terms, stints.seconds(coming), True), coming.end)
+        lines[:0] = stints.fee_lines(stints.Stint(start, name, terms, stints.seconds(coming), True), coming.end)
     return Estimate(start or schedule.due_at, currency, lines)

@@ -82,6 +82,7 @@ def usage_lines(stints: Sequence[Stint], end: datetime, usage: Usage) -> dict[st
     whole: dict[str, Fraction] = defaultdict(Fraction)
     for (_, meter), quantity in used.items():
         whole[meter] += Fraction(quantity)
+    flats_paid: dict[str, Fraction] = defaultdict(Fraction)
     lines, floor, currency = {}, NOTHING, ""
     for index, stint in enumerate(stints):
         if stint.terms is None:
@@ -94,9 +95,13 @@ def usage_lines(stints: Sequence[Stint], end: datetime, usage: Usage) -> dict[st
             floor += max(stint.terms.minimum - stint.terms.fee, NOTHING) * stint.share(span)
         for meter in stint.terms.meters:
             quantity = used.get((index, meter), Decimal(0))
-            before = Fraction(sum(used.get((earlier, meter), 0) for earlier in range(index))) if index else None
-            cost = stint.terms.cost_of_part(meter, Fraction(quantity), before=before, whole=whole[meter])
-            if quantity or (cost and stint.is_charged):
+            before = Fraction(sum(used.get((earlier, meter), 0) for earlier in range(index)))
+            cost = stint.terms.cost_of_units(meter, Fraction(quantity), before=before, whole=whole[meter])
+            if quantity or stint.is_charged:
+                flat = max(stint.terms.flat_fees(meter, before + Fraction(quantity)) - flats_paid[meter], NOTHING)
+                flats_paid[meter] += flat
+                cost += flat
+            if quantity or cost:
                 lines[f"{index}:{meter}"] = Line(
                     Kind.USAGE,
                     f"{stint.plan}: {meter_name(meter)}",

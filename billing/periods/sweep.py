@@ -27,12 +27,14 @@ def _step(accounts: dict[str, str], now: datetime) -> dict[str, str]:
     latest = latest_periods(accounts.values())
     due = [schedule for schedule in schedules if closing.has_step(schedule, latest.get(schedule.subscription_id), now)]
     reads = Reads(due, latest)
+    for schedule in due:
+        closing.take_step(schedule, now, reads)
+    # Afterwards, because these take invoice numbers without `reads`.
     for schedule in schedules:
-        if schedule in due:
-            closing.take_step(schedule, now, reads)
-        else:
+        if schedule not in due:
+            closing.resume_fee(schedule, latest.get(schedule.subscription_id), now)
             closing.plan_next_step(schedule, latest.get(schedule.subscription_id))
-    return {s.subscription.account_id: s.subscription_id for s in due if s.due_at and s.due_at <= now}
+    return {s.subscription.account_id: s.subscription_id for s in schedules if s.due_at and s.due_at <= now}
 
 
 def catch_up(subscription_id: str, account_id: str, now: datetime) -> None:

@@ -7,6 +7,7 @@ from django.db import transaction
 from django.db.models import QuerySet
 
 from accounts.audit import trail
+from accounts.models import Account
 from accounts.viewers import Actor
 from billing import money
 from billing.invoices.lines import Line
@@ -15,6 +16,7 @@ from billing.periods import stints
 from billing.prices.terms import Terms
 from licensing.models import LOGINS_METER, Plan
 from licensing.periods import period_at
+from portal.kit.changes import lock
 from portal.kit.refusals import Invalid
 from portal.kit.spelling import suggestion
 
@@ -49,9 +51,13 @@ def set_price(plan: Plan, written: dict[str, Any] | None, *, by: Actor) -> bool:
 
 
 def on_earlier_prices(plan: Plan) -> QuerySet[Schedule]:
-    """The plan's subscribers that can be moved to its current price, and are not on their way elsewhere."""
+    """The plan's subscribers that can be moved to its current price, and have not been."""
     price = current_price(plan)
-    staying = Schedule.objects.filter(subscription__plan=plan, is_finished=False, next_plan=None).exclude(price=price)
+    staying = (
+        Schedule.objects.filter(subscription__plan=plan, is_finished=False)
+        .exclude(price=price)
+        .exclude(is_moved=True, moved_price=price)
+    )
     return staying.filter(currency__in=["", price.terms.currency]) if price else staying
 
 
@@ -60,9 +66,10 @@ def move_subscribers(plan: Plan, *, by: Actor) -> int:
     price, moved = current_price(plan), 0
     for schedule_id in list(on_earlier_prices(plan).values_list("id", flat=True)):
         with transaction.atomic():
-            if schedule := on_earlier_prices(plan).select_for_update(of=["self"]).filter(pk=schedule_id).first():
-                schedule.next_plan, schedule.next_price = plan, price
-                schedule.save(update_fields=["next_plan", "next_price"])
+            lock(Account.objects.get(subscriptions__schedule=schedule_id))
+            if schedule := on_earlier_prices(plan).filter(pk=schedule_id).first():
+                schedule.is_moved, schedule.moved_price = True, price
+                schedule.save(update_fields=["is_moved", "moved_price"])
                 moved += 1
     trail.record("plan.subscribers_moved", plan, by=by, subscriptions=moved)
     return moved

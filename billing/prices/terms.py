@@ -43,23 +43,25 @@ class Terms:
     def meters(self) -> list[str]:
         return sorted(self.written["usage"])
 
-    def cost(self, meter: str, quantity: Fraction) -> Fraction:
-        """Of a period's whole usage."""
-        charge = self.written["usage"][meter]
-        return MODELS[charge["model"]](charge, quantity)
+    def cost_of_units(self, meter: str, quantity: Fraction, *, before: Fraction, whole: Fraction) -> Fraction:
+        """Of the part of a period's `whole` usage that fell under this price, without flat fees.
 
-    def cost_of_part(self, meter: str, quantity: Fraction, *, before: Fraction | None, whole: Fraction) -> Fraction:
-        """Of the part of a period's usage that fell under this price.
-
-        Tiers go on from what was used `before` (None in a period's first part), so no allowance is given twice.
+        Tiers go on from what was used `before`, so no allowance is given twice.
         """
         charge = self.written["usage"][meter]
         if charge["model"] == "volume":
-            tier = _tier_holding(charge, whole)
-            return quantity * Fraction(tier["unit"]) + (Fraction(tier["flat"]) if before is None else NOTHING)
-        if before is None:
-            return self.cost(meter, quantity)
-        return self.cost(meter, before + quantity) - self.cost(meter, before)
+            return quantity * Fraction(_tier_holding(charge, whole)["unit"])
+        cost = CUMULATIVE[charge["model"]]
+        return cost(charge, before + quantity) - cost(charge, before)
+
+    def flat_fees(self, meter: str, quantity: Fraction) -> Fraction:
+        """Those that a period's usage has earned once it has come to `quantity`."""
+        charge = self.written["usage"][meter]
+        if "tiers" not in charge:
+            return NOTHING
+        reached = _tier_holding(charge, quantity)
+        entered = [reached] if charge["model"] == "volume" else charge["tiers"][: charge["tiers"].index(reached) + 1]
+        return sum((Fraction(tier["flat"]) for tier in entered), NOTHING)
 
 
 def _beyond_free(charge: dict[str, Any], quantity: Fraction) -> Fraction:
@@ -78,7 +80,7 @@ def _graduated(charge: dict[str, Any], quantity: Fraction) -> Fraction:
     cost = floor = NOTHING
     for tier in charge["tiers"]:
         ceiling = quantity if tier["up_to"] is None else min(quantity, Fraction(tier["up_to"]))
-        cost += (ceiling - floor) * Fraction(tier["unit"]) + Fraction(tier["flat"])
+        cost += (ceiling - floor) * Fraction(tier["unit"])
         if ceiling == quantity:
             break
         floor = ceiling
@@ -89,9 +91,5 @@ def _tier_holding(charge: dict[str, Any], quantity: Fraction) -> Any:
     return next(tier for tier in charge["tiers"] if tier["up_to"] is None or quantity <= Fraction(tier["up_to"]))
 
 
-def _volume(charge: dict[str, Any], quantity: Fraction) -> Fraction:
-    tier = _tier_holding(charge, quantity)
-    return quantity * Fraction(tier["unit"]) + Fraction(tier["flat"])
-
-
-MODELS = {"per_unit": _per_unit, "package": _package, "graduated": _graduated, "volume": _volume}
+CUMULATIVE = {"per_unit": _per_unit, "package": _package, "graduated": _graduated}
+MODELS = [*CUMULATIVE, "volume"]

@@ -40,6 +40,10 @@ def subscribe(
 
 def _check_in_good_standing(account: Account, plan: Plan, now: datetime) -> None:
     licensing.check_open_to(account, plan, now)
+    _check_not_overdue(account, now)
+
+
+def _check_not_overdue(account: Account, now: datetime) -> None:
     if invoice := settling.overdue(now).filter(account=account).first():
         raise Refusal("conflict", f"Invoice {invoice} is overdue. Pay it first.")
 
@@ -92,9 +96,11 @@ def change(subscription: Subscription, wanted: dict[str, Any], *, by: Actor, now
     subscription.refresh_from_db()
 
 
-def _price_for(schedule: Schedule, plan: Plan) -> Price | None:
+def _price_for(schedule: Schedule, plan: Plan, now: datetime) -> Price | None:
     if schedule.subscription.awaits_payment:
         raise Refusal("conflict", "This subscription has not started. Cancel it, and take the other plan.")
+    if schedule.subscription.dates.is_over(now) and not schedule.subscription.dates.is_trial(now):
+        raise Refusal("conflict", "This subscription has ended. Extend it, or start a new one.")
     price = current_price(plan)
     if price and schedule.currency not in ("", price.terms.currency):
         raise Invalid(
@@ -105,7 +111,7 @@ def _price_for(schedule: Schedule, plan: Plan) -> Price | None:
 
 def _set_plan(schedule: Schedule, plan: Plan, *, by: Actor, now: datetime) -> None:
     if plan != schedule.subscription.plan:
-        price = _price_for(schedule, plan)
+        price = _price_for(schedule, plan, now)
         licensing.change_plan(schedule.subscription, plan, by=by, now=now)
         changes.change_price_now(schedule, price, now)
 
@@ -120,7 +126,7 @@ def _set_next_plan(schedule: Schedule, plan: Plan | None, *, by: Actor, now: dat
         schedule.next_plan = schedule.next_price = None
     else:
         licensing.check_may_change_to(subscription, plan, now)
-        schedule.next_plan, schedule.next_price = plan, _price_for(schedule, plan)
+        schedule.next_plan, schedule.next_price = plan, _price_for(schedule, plan, now)
     schedule.save()
     trail.record("subscription.change_planned", subscription, by=by, account_id=subscription.account_id, to=plan)
 
@@ -129,27 +135,31 @@ def _choose_plan(schedule: Schedule, plan: Plan, *, by: Actor, now: datetime) ->
     """A customer's own change: an upgrade, or any change in a trial, at once; the others with the next period."""
     subscription = schedule.subscription
     if plan == subscription.plan:
-        # This takes back a change of plan, and not a move to a new price, which is the seller's decision.
-        if schedule.next_plan != plan:
-            _set_next_plan(schedule, None, by=by, now=now)
+        _set_next_plan(schedule, None, by=by, now=now)
         return
     _check_in_good_standing(subscription.account, plan, now)
-    price, is_trial = _price_for(schedule, plan), subscription.dates.is_trial(now)
+    price, is_trial = _price_for(schedule, plan, now), subscription.dates.is_trial(now)
     if plan.trial and price is None:
         raise _no_second_trial(subscription.account, plan)
-    if subscription.dates.is_over(now) and not is_trial:
-        raise Refusal("conflict", "This subscription has ended. Start a new one.")
+    if is_trial and price and not plan.trial:
+        raise Invalid(plan=f"{plan} has no trial. Subscribe to it from the list of plans.")
+    months = price.terms.months if price else 1
+    if subscription.ends_at and (subscription.ends_at <= now or months > subscription.period_months):
+        raise Invalid(plan=f"This subscription has a fixed end. Contact {subscription.seller} to change it.")
+    was_free = schedule.price is None
     if is_trial or is_upgrade(schedule, price):
         _set_plan(schedule, plan, by=by, now=now)
     else:
         _set_next_plan(schedule, plan, by=by, now=now)
-    if is_trial and price is None:
-        licensing.set_converts(subscription, True, by=by, now=now)
+    if is_trial and (price is None or was_free):
+        # A free plan simply goes on. A priced one does only if the customer chooses that.
+        licensing.set_converts(subscription, price is None, by=by, now=now)
 
 
 def _go_on(schedule: Schedule, converts: bool, *, by: Actor, now: datetime) -> None:
     """A customer's own choice for the end of its trial."""
     subscription = schedule.subscription
+    _check_not_overdue(subscription.account, now)
     if converts and schedule.price is None:
         raise _no_second_trial(subscription.account, subscription.plan)
     if subscription.cancels_at:
@@ -166,10 +176,17 @@ def _set_end(schedule: Schedule, ends_at: datetime | None, *, by: Actor, now: da
 
 def _set_cancelled(schedule: Schedule, cancelled: bool, *, by: Actor, now: datetime) -> None:
     licensing.set_cancelled(schedule.subscription, cancelled, by=by, now=now)
-    invoice = schedule.opening_invoice
-    if cancelled and schedule.subscription.awaits_payment and invoice and invoice.status == Invoice.Status.OPEN:
-        reason = f"Cancels invoice {invoice}: the subscription never started"
-        corrections.credit(invoice, invoice.total - invoice.credited, reason=reason, by=by, now=now)
+    if cancelled and schedule.subscription.awaits_payment:
+        _withdraw_first_invoice(schedule, "the subscription never started", by=by, now=now)
+
+
+def _withdraw_first_invoice(schedule: Schedule, why: str, *, by: Actor, now: datetime) -> None:
+    if (invoice := schedule.opening_invoice) and invoice.status == Invoice.Status.OPEN:
+        schedule.opening_invoice = None
+        schedule.save(update_fields=["opening_invoice"])
+        corrections.credit(
+            invoice, invoice.total - invoice.credited, reason=f"Cancels invoice {invoice}: {why}", by=by, now=now
+        )
 
 
 def _approve(schedule: Schedule, approved: bool, *, by: Actor, now: datetime) -> None:
@@ -177,6 +194,9 @@ def _approve(schedule: Schedule, approved: bool, *, by: Actor, now: datetime) ->
         raise Invalid(approved="An approval cannot be taken back. Cancel the subscription instead.")
     if schedule.subscription.awaits_payment:
         settling.start_waiting(schedule.subscription, by=by, now=now)
+        if schedule.opening_invoice and schedule.opening_invoice.due_at <= now:
+            # It would cut the subscription off as it starts. The first period gets an invoice of its own.
+            _withdraw_first_invoice(schedule, "the subscription starts later", by=by, now=now)
         settling.settle(schedule.subscription.account, schedule.currency, now=now)
 
 

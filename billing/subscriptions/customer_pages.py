@@ -108,7 +108,7 @@ def go_on(request: CustomerVisit, subscription_id: str) -> HttpResponse:
         lambda _: {"goes_on": True},
         done="Your subscription goes on after the trial.",
         title=f"Go on with {subscription.plan}",
-        lead=f"From {moment(start)} you pay: {in_words(subscription.schedule.terms)}. Your keys stay the same.",
+        lead=f"From {moment(start)} you pay: {in_words(subscription.schedule.coming_terms)}. Your keys stay the same.",
         submit="Go on",
     )
 

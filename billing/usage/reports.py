@@ -10,10 +10,11 @@ from redis import RedisError
 
 from accounts.tenancy import across_sellers
 from billing.models import UsageReport
+from billing.periods.closing import latest_period
 from billing.usage.journal import Entry, Payer, counter_key, start_of_hour
 from billing.usage.totals import add_usage
 from licensing.models import Subscription
-from licensing.periods import Span
+from licensing.periods import Span, period_at
 from licensing.resellers.chain import supply_of
 from portal.kit.quantities import plain, to_millionths
 from portal.kit.redis_handle import client, shard_of
@@ -39,6 +40,16 @@ def place(subscription: Subscription, moment: datetime) -> tuple[Span, datetime]
     moment = subscription.within_periods(moment)
     if stored := subscription.periods.filter(start__lte=moment, end__gt=moment).first():
         return Span(stored.start, stored.end), max(stint.start for stint in stored.stints if stint.start <= moment)
+    schedule = subscription.schedule
+    if (
+        schedule.due_at
+        and schedule.due_at <= moment
+        and (terms := schedule.coming_terms)
+        and (latest := latest_period(subscription))
+    ):
+        # The job is late, and the periods that it has yet to open may be of another length.
+        period = period_at(subscription.anchor or latest.end, moment, terms.months, since=latest.end)
+        return (period, period.start) if latest.end <= moment else (subscription.period(moment), moment)
     return subscription.period(moment), subscription.stint_start(moment)
 
 
@@ -69,7 +80,7 @@ def report_usage(
         moment = min(at or now, now)
         if (at and at > now + CLOCK_SKEW) or moment < subscription.starts_at or subscription.awaits_payment:
             raise Invalid(at="Give a time between the subscription's start and now.")
-        chain = payers([subscription, *supply_of(subscription.seller, now).subscriptions], moment)
+        chain = payers([subscription, *supply_of(subscription.seller, moment).subscriptions], moment)
         add_usage([(Entry(start_of_hour(moment), OPERATION, chain, {meter: to_millionths(quantity)}), 1)])
     transaction.on_commit(lambda: _count_towards_quotas(chain, meter, to_millionths(quantity)))
     return True

@@ -8,7 +8,7 @@ from collections import Counter
 from redis import RedisError
 
 from gateway.access_log.queue import Line, enqueue
-from gateway.admission import Verdict
+from gateway.verdict import Verdict
 
 logger = logging.getLogger(__name__)
 
@@ -60,7 +60,7 @@ class LogBuffer:
             verdict.seller_id,
             caller.chain[0].account_id if caller else "",
             caller.chain[0].subscription_id if caller else "",
-            caller.key_id if caller else "",
+            caller.client_id if caller else "",
             # With no seller known, the line will be the operator's, and the caller may be a reseller's customer.
             str(call.address) if call.address and verdict.grant else "",
             call.method[:16],

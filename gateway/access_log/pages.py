@@ -2,11 +2,10 @@ from django.http import HttpResponse
 from django.shortcuts import render
 
 from accounts.access import signed_in
-from accounts.models import Account
 from accounts.viewers import Visit
 from gateway.access_log.search import bursts, matching
+from gateway.clients.naming import client_names
 from gateway.models import AccessEntry
-from licensing.models import Key
 from portal.kit.paging import page_of, search_text
 
 
@@ -16,11 +15,10 @@ def access_log(request: Visit) -> HttpResponse:
     if text := search_text(request):
         entries = matching(entries, text)
     page = page_of(request, entries)
-    keys = Key.objects.in_bulk({entry.key_id for entry in page.rows})
-    accounts = Account.objects.in_bulk({entry.account_id for entry in page.rows})
+    names = client_names({entry.key_id for entry in page.rows}, request.viewer)
     context = {
         "page": page,
-        "rows": [(entry, keys.get(entry.key_id), accounts.get(entry.account_id)) for entry in page.rows],
+        "rows": [(entry, names.get(entry.key_id, "Deleted" if entry.key_id else "Anonymous")) for entry in page.rows],
         "bursts": bursts(request.now) if request.viewer.is_staff else [],
     }
     return render(request, "gateway/access_log.html", context)

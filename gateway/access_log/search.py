@@ -11,7 +11,13 @@ from portal.kit.addresses import parse_address
 logger = logging.getLogger(__name__)
 
 BURST_WINDOW, BURST_FROM = timedelta(hours=1), 10
-FIELDS_BY_PREFIX = {"req": "request_id", "key": "key_id", "sub": "subscription_id", "acct": "account_id"}
+FIELDS_BY_PREFIX = {
+    "req": "request_id",
+    "key": "key_id",
+    "sbr": "key_id",
+    "sub": "subscription_id",
+    "acct": "account_id",
+}
 
 
 def matching(entries: QuerySet[AccessEntry], text: str) -> QuerySet[AccessEntry]:

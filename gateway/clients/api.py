@@ -119,7 +119,7 @@ class Me(ClientView):
         me = {
             "account": own.account_id,
             "subscription": own.subscription_id,
-            "key": caller.key_id,
+            "key": caller.client_id,
             "roles": caller.roles,
             "plan": own.plan,
             "standing": own.dates.standing(now),

@@ -5,17 +5,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 
+from django.db import transaction
 from django.utils import timezone
 from rest_framework.request import Request
 
 from accounts.tenancy import seller_scope
 from gateway import admission
-from gateway.admission import Decision, Verdict
+from gateway.admission import Decision
 from gateway.calls import Call, Credential, read_credential
 from gateway.grants.grant import Caller
 from gateway.ledger import charges
 from gateway.proxy.exchange import ALLOWED
 from gateway.runtime import Gateway, on_gateway
+from gateway.sessions import actions as sessions
+from gateway.verdict import Verdict
 from licensing.models import Key, LicenseKey
 from licensing.seats import actions as seats
 from portal.kit.addresses import parse_address
@@ -37,6 +40,7 @@ def admit(request: Request, credential: Credential | None, decide: Decision) -> 
         host=request.headers.get("Host", ""),
         address=parse_address(request.META.get("REMOTE_ADDR", "")),
         credential=credential,
+        user_agent=request.headers.get("User-Agent", ""),
     )
     return on_gateway(lambda gateway: gateway.admission.admit(call, decide))
 
@@ -75,14 +79,23 @@ def log_in(request: Request, credential: Credential | None, *, renew: str, seat:
     """The login is counted first and the seat taken second, as a call is counted before it is forwarded."""
     started = time.monotonic()
     route = charges.RENEWAL if renew else charges.LOGIN
-    verdict = admit(request, credential, partial(admission.login, route=route))
+    verdict = admit(request, credential, partial(admission.login, is_renewal=bool(renew)))
     with _logged(verdict, route.name, 200, started), admitted(verdict) as caller:
         call = verdict.call
-        key = Key.objects.get(pk=caller.key_id)
+        key = Key.objects.get(pk=caller.client_id)
         if renew:
             return seats.renew(key, renew, not_after=caller.key_expires_at, now=call.now), verdict
-        address = str(call.address or "")
-        login = seats.log_in(key, seat=seat, address=address, not_after=caller.key_expires_at, now=call.now)
+        assert verdict.grant is not None
+        with transaction.atomic():
+            login = seats.log_in(
+                key,
+                seat=seat,
+                address=str(call.address or ""),
+                not_after=caller.key_expires_at,
+                also_seated=sessions.seats_of_subscribers,
+                now=call.now,
+            )
+            sessions.open_for_login(login.row, shard=verdict.grant.shard, device=verdict.device)
         return login, verdict
 
 
@@ -100,5 +113,5 @@ def revoke(request: Request, credential: Credential | None, license_key: str) ->
     started = time.monotonic()
     verdict = admit(request, credential, admission.identity_only)
     with _logged(verdict, "logout", 200, started), admitted(verdict) as caller:
-        for own in LicenseKey.objects.filter(key_id=caller.key_id, secret_hash=hash_secret(license_key)):
+        for own in LicenseKey.objects.filter(key_id=caller.client_id, secret_hash=hash_secret(license_key)):
             seats.log_out(own)

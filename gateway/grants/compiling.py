@@ -1,5 +1,9 @@
-"""From SQL to grants. This is the cold path, and it runs on a thread."""
+"""From SQL to grants. This is the cold path, and it runs on a thread.
 
+Each credential is read twice: to learn which versions to pin, and again under those versions.
+"""
+
+import threading
 from dataclasses import replace
 from datetime import datetime, timedelta
 
@@ -7,103 +11,127 @@ from django.db.models import Q
 
 from accounts.models import Seller
 from accounts.sellers.hosts import reseller_hosts
-from accounts.tenancy import across_sellers
-from gateway.grants.grant import Caller, Grant, Link
+from accounts.tenancy import across_sellers, seller_scope
+from gateway.grants.callers import key_caller, subscriber_caller
+from gateway.grants.grant import Caller, Grant
+from gateway.models import ClientId, Subscriber, TrustedGateway
 from gateway.routes import Routes, compile_routes
+from gateway.subscribers.actions import mirror
+from gateway.trusted.actions import SECRET_PREFIX
+from gateway.trusted.directory import Person
+from gateway.trusted.voucher import Voucher
 from licensing.keys.actions import LICENSE_KEY_PREFIX
 from licensing.models import Installation, Key, LicenseKey, Subscription
-from licensing.resellers.chain import lineage, wholesale_subscription
-from licensing.standing import earliest
-from licensing.subscriptions.notices import renewal_link
+from licensing.resellers.chain import lineage
 from portal.kit import grant_versions
-from portal.kit.addresses import parse_network
-from portal.kit.quantities import to_millionths
 from portal.kit.redis_handle import shard_of
 from portal.kit.secrets import hash_secret
 
 MAX_AGE = timedelta(seconds=grant_versions.MAX_GRANT_AGE_SECONDS)
+WHOLE_SUBSCRIPTION = ("subscription__seller", "subscription__plan", "subscription__account")
+WHY = "the credential is what picks the seller, and its chain runs through the sellers above"
 
 
 class Compiler:
     def __init__(self) -> None:
         self._routes: Routes | None = None
+        # Kept while the gateway's row is unchanged, because each holds cached keys and directory entries.
+        self._vouchers: dict[str, Voucher] = {}
+        self._lock = threading.Lock()
 
     def public_grant(self, now: datetime) -> Grant:
         operator = Seller.operator()
         grant = self._pinned(0, [operator.id, grant_versions.HOSTS], operator, now)
-        return replace(grant, reseller_hosts=reseller_hosts())
+        with across_sellers(WHY):
+            certified = TrustedGateway.objects.exclude(certificate_fingerprint="")
+            rows = list(certified.values_list("seller_id", "certificate_fingerprint", "id"))
+        return replace(grant, reseller_hosts=reseller_hosts(), certified_gateways={row[:2]: row[2] for row in rows})
 
     def grant_for(self, secret: str, now: datetime) -> Grant | None:
-        """Reads the credential twice: to learn which versions to pin, and again under those versions."""
-        with across_sellers("the credential is what picks the seller, and its chain runs through the sellers above"):
+        with across_sellers(WHY):
+            if secret.startswith(SECRET_PREFIX):
+                holder = TrustedGateway.objects.filter(secret_hash=hash_secret(secret))
+                grant = (found := holder.first()) and self.gateway_grant(found.id, now)
+                return grant if grant and holder.exists() else None
             key, license_key = _find(secret)
             if key is None:
                 return None
-            sellers = lineage(key.seller)
-            accounts = [key.subscription.account_id, *(seller.account_id for seller in sellers if seller.account_id)]
-            subjects = [key.id, *([license_key.id] if license_key else []), *accounts, *(s.id for s in sellers)]
-            # All who spend one wholesale quota must meet in one shard, so the account at the operator names it.
-            grant = self._pinned(shard_of(accounts[-1]), subjects, sellers[-1], now)
+            grant = self._for_chain(key.subscription, [key.id, *([license_key.id] if license_key else [])], now)
+            key, license_key = _find(secret)
+            is_old_secret = key is not None and hash_secret(secret) == key.previous_secret_hash
+            return (
+                _with(grant, key_caller(key, license_key, is_old_secret=is_old_secret, now=now), now) if key else None
+            )
 
-            key, license_key = _find(secret)
-            if key is None:
+    def grant_without_credential(self, holder: Key | Subscriber, now: datetime) -> Grant:
+        """For explaining a call. It is never cached."""
+        with across_sellers(WHY):
+            grant = self._for_chain(holder.subscription, [holder.id], now)
+            caller = key_caller(holder, None, now=now) if isinstance(holder, Key) else subscriber_caller(holder, 1, now)
+            return _with(grant, replace(caller, needs_login=False), now)
+
+    def gateway_grant(self, gateway_id: str, now: datetime) -> Grant | None:
+        operator = Seller.operator()
+        grant = self._pinned(0, [gateway_id, operator.id], operator, now)
+        return replace(grant, voucher=voucher) if (voucher := self._voucher(gateway_id)) else None
+
+    def subscriber_grant(self, voucher: Voucher, person: Person | str, now: datetime) -> Grant | None:
+        with seller_scope(voucher.seller_id):
+            subscriber = _subscriber(mirror(person, now).id if isinstance(person, Person) else None, person)
+            if subscriber is None:
                 return None
-            caller = _caller(key, license_key, secret, sellers, now)
-        period_ends = [link.period.end for link in caller.chain if link.period.end > now]
-        return replace(grant, caller=caller, valid_until=min([grant.valid_until, *period_ends]))
+            grant = self._for_chain(subscriber.subscription, [voucher.id, subscriber.id], now)
+            if (subscriber := _subscriber(subscriber.id, person)) is None:
+                return None
+        with across_sellers(WHY):
+            caller = subscriber_caller(subscriber, voucher.idle_seconds, now)
+        return replace(_with(grant, caller, now), voucher=self._voucher(voucher.id))
+
+    def _voucher(self, gateway_id: str) -> Voucher | None:
+        with self._lock, across_sellers(WHY):
+            gateway = TrustedGateway.objects.select_related("seller").filter(pk=gateway_id).first()
+            known = self._vouchers.pop(gateway_id, None)
+            if gateway:
+                self._vouchers[gateway_id] = (
+                    known if known and known.revision == gateway.revision else Voucher.of(gateway)
+                )
+            return self._vouchers.get(gateway_id)
+
+    def _for_chain(self, subscription: Subscription, subjects: list[str], now: datetime) -> Grant:
+        sellers = lineage(subscription.seller)
+        accounts = [subscription.account_id, *(seller.account_id for seller in sellers if seller.account_id)]
+        # All who spend one wholesale quota must meet in one shard, so the account at the operator names it.
+        return self._pinned(shard_of(accounts[-1]), [*subjects, *accounts, *(s.id for s in sellers)], sellers[-1], now)
 
     def _pinned(self, shard: int, subjects: list[str], operator: Seller, now: datetime) -> Grant:
         versions = grant_versions.pin(shard, subjects)
         installation, routes = Installation.get(), self._routes
-        if routes is None or (routes.revision, routes.sealing_key) != (
-            installation.catalog_revision,
-            installation.sealing_key,
-        ):
+        wanted = (installation.catalog_revision, installation.sealing_key)
+        if routes is None or (routes.revision, routes.sealing_key) != wanted:
             routes = self._routes = compile_routes(installation)
         return Grant(shard, versions, now + MAX_AGE, routes, operator.id)
 
 
+def _with(grant: Grant, caller: Caller, now: datetime) -> Grant:
+    period_ends = [link.period.end for link in caller.chain if link.period.end > now]
+    return replace(grant, caller=caller, valid_until=min([grant.valid_until, *period_ends]))
+
+
 def _find(secret: str) -> tuple[Key | None, LicenseKey | None]:
-    secret_hash = hash_secret(secret)
-    keys = Key.objects.select_related("seller", "subscription__seller", "subscription__plan", "subscription__account")
+    secret_hash, keys = hash_secret(secret), Key.objects.select_related(*WHOLE_SUBSCRIPTION)
     if not secret.startswith(LICENSE_KEY_PREFIX):
         return keys.filter(Q(secret_hash=secret_hash) | Q(previous_secret_hash=secret_hash)).first(), None
-    license_key = LicenseKey.objects.filter(secret_hash=secret_hash).first()
+    license_key = LicenseKey.objects.select_related("session").filter(secret_hash=secret_hash).first()
     return (keys.get(pk=license_key.key_id), license_key) if license_key else (None, None)
 
 
-def _caller(key: Key, license_key: LicenseKey | None, secret: str, sellers: list[Seller], now: datetime) -> Caller:
-    above = [wholesale_subscription(reseller, now) for reseller in sellers[:-1]]
-    subscriptions = [key.subscription, *filter(None, above)]
-    was_rotated = hash_secret(secret) == key.previous_secret_hash
-    return Caller(
-        key_id=key.id,
-        license_key_id=license_key.id if license_key else "",
-        is_revoked=bool(key.revoked_at or (license_key and license_key.state == LicenseKey.State.ENDED)),
-        key_expires_at=earliest(key.expires_at, key.previous_expires_at if was_rotated else None),
-        license_expires_at=license_key.expires_at if license_key else None,
-        networks=tuple(map(parse_network, key.networks)),
-        roles=tuple(role for role in key.roles if all(role in held.plan.roles for held in subscriptions)),
-        needs_login=key.subscription.needs_login,
-        renew_url=renewal_link(key.subscription),
-        chain=tuple(_link(subscription, now) for subscription in subscriptions),
-        reaches_operator=all(above),
-    )
-
-
-def _link(subscription: Subscription, now: datetime) -> Link:
-    plan, quota, plan_quota = subscription.plan, subscription.quota(now), subscription.plan_quota(now)
-    return Link(
-        seller_id=subscription.seller_id,
-        account_id=subscription.account_id,
-        subscription_id=subscription.id,
-        plan=plan.slug,
-        is_suspended=subscription.account.is_suspended,
-        dates=subscription.dates,
-        period=subscription.period(now),
-        stint_start=subscription.stint_start(now),
-        services=frozenset(plan.services),
-        rate=plan.rate_limit,
-        quota={meter: to_millionths(limit) for meter, limit in quota.items()},
-        capped_meters=frozenset(meter for meter in quota if quota[meter] != plan_quota.get(meter)),
-    )
+def _subscriber(subscriber_id: str | None, person: Person | str) -> Subscriber | None:
+    """By client id, unless a directory has found the person. With `subscriber_id`, it must still be that one."""
+    if isinstance(person, str):
+        holders = list(
+            ClientId.objects.filter(external_id=person, is_approved=True).order_by().values_list("subscriber_id")
+        )
+        if not holders or subscriber_id not in (None, holders[0][0]):
+            return None
+        subscriber_id = holders[0][0]
+    return Subscriber.objects.select_related(*WHOLE_SUBSCRIPTION).filter(pk=subscriber_id, enabled=True).first()

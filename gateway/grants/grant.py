@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from gateway.routes import Routes
+from gateway.trusted.voucher import Voucher
 from licensing.periods import Span
 from licensing.rates import Rate
 from licensing.standing import Dates
@@ -30,25 +31,39 @@ class Link:
 
 
 @dataclass(frozen=True, slots=True)
+class Visit:
+    """The caller's session. Each call stamps it in Redis, where it lapses after so many seconds."""
+
+    session_id: str
+    seconds: int
+    ends_when_idle: bool
+
+
+@dataclass(frozen=True, slots=True)
 class Caller:
-    key_id: str
-    license_key_id: str
-    is_revoked: bool
-    key_expires_at: datetime | None
-    license_expires_at: datetime | None
-    networks: tuple[Network, ...]
+    # The key's or subscriber's id.
+    client_id: str
     roles: tuple[str, ...]
-    needs_login: bool
+    session: Visit | None
+    # What the upstream is told, by the name after "Tollhouse-".
+    identity: dict[str, str]
     renew_url: str
     # The caller's own subscription first, the one at the operator last.
     chain: tuple[Link, ...]
     # False where a reseller above has no wholesale subscription at all.
     reaches_operator: bool
+    is_subscriber: bool = False
+    license_key_id: str = ""
+    is_revoked: bool = False
+    key_expires_at: datetime | None = None
+    license_expires_at: datetime | None = None
+    networks: tuple[Network, ...] = ()
+    needs_login: bool = False
 
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Grant:
-    """With no caller it is the public grant, which serves open operations and calls that identify no one."""
+    """With no caller it is a trusted gateway's or else the public one, which serves calls that identify no one."""
 
     shard: int
     versions: dict[str, str]
@@ -56,4 +71,9 @@ class Grant:
     routes: Routes
     operator_id: str
     caller: Caller | None = None
+    voucher: Voucher | None = None
+    # Its key in the cache.
+    name: str = ""
+    # By seller and fingerprint.
+    certified_gateways: dict[tuple[str, str], str] = field(default_factory=dict)
     reseller_hosts: dict[str, str] = field(default_factory=dict)

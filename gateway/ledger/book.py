@@ -21,6 +21,7 @@ from gateway.sql_threads import SqlThreads
 from portal.kit.ids import new_id
 from portal.kit.quantities import to_millionths
 from portal.kit.redis_handle import TIMEOUT_SECONDS, shard_key
+from portal.kit.refusals import Refusal
 
 logger = logging.getLogger(__name__)
 
@@ -67,6 +68,12 @@ class Book:
             refusal.headers = headers
             raise refusal
         return headers
+
+    async def probe(self, charge: Charge, now: datetime) -> None:
+        try:
+            await self.spend(charge, now)
+        except (Stale, JournalFull):
+            raise Refusal("temporarily_unavailable") from None
 
     async def _seed_once(self, link: Link, counter: str, now: datetime) -> None:
         if counter not in self._seeding:

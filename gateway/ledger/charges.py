@@ -13,6 +13,7 @@ from billing.usage.journal import Entry, Payer, counter_key, epoch_key, journal_
 from gateway.grants.grant import Grant, Link
 from gateway.ledger import scripts
 from gateway.routes import Route
+from gateway.sessions.actions import visit_key
 from licensing.models import LOGINS_METER
 from licensing.rates import Rate
 from portal.kit.quantities import MILLION, from_millionths, grouped
@@ -22,6 +23,8 @@ from portal.kit.refusals import Refusal
 # A login is priced and limited like a call, and has a rate of its own because each one is a row in SQL.
 LOGIN = Route("login", "", is_open=False, rate=Rate(600, "minute"), rate_name="login", units={LOGINS_METER: MILLION})
 RENEWAL = replace(LOGIN, name="renewal", units={})
+# No rate: one subscription may be a carrier's, whose people all arrive in the same morning.
+SESSION = replace(LOGIN, name="session", rate=None)
 
 
 @dataclass(frozen=True, slots=True)
@@ -115,11 +118,16 @@ def charge_for(grant: Grant, route: Route, now: datetime) -> Charge:
     return _licensed_charge(grant, route, start_of_hour(now))
 
 
+def probe_for(grant: Grant, route: Route, now: datetime) -> Charge:
+    """It asks whether the limits would admit the call, and spends nothing."""
+    return _licensed_charge.__wrapped__(grant, route, start_of_hour(now), is_probe=True)
+
+
 # Calls of one key to one operation are all alike within an hour, down to the bytes sent to Redis.
 @lru_cache(maxsize=20_000)
-def _licensed_charge(grant: Grant, route: Route, hour: datetime) -> Charge:
+def _licensed_charge(grant: Grant, route: Route, hour: datetime, is_probe: bool = False) -> Charge:
     assert grant.caller is not None
-    chain, key_id = grant.caller.chain, grant.caller.key_id
+    chain, key_id = grant.caller.chain, grant.caller.client_id
     rates = [
         RateLimit("" if depth else "rate", link.rate, shard_key(grant.shard, "rate", link.subscription_id))
         for depth, link in enumerate(chain)
@@ -145,7 +153,7 @@ def _licensed_charge(grant: Grant, route: Route, hour: datetime) -> Charge:
         )
         for depth, link in enumerate(chain)
     ]
-    return _charge(grant, chain, rates, quotas, Entry(hour, route.name, payers, route.units))
+    return _charge(grant, chain, rates, quotas, Entry(hour, route.name, payers, route.units), is_probe)
 
 
 def _quota_name(meter: str) -> str:
@@ -167,7 +175,12 @@ def open_charge(public: Grant, route: Route, address: str, seller_id: str, now: 
 
 
 def _charge(
-    grant: Grant, chain: tuple[Link, ...], rates: list[RateLimit], quotas: list[QuotaLimit], entry: Entry
+    grant: Grant,
+    chain: tuple[Link, ...],
+    rates: list[RateLimit],
+    quotas: list[QuotaLimit],
+    entry: Entry,
+    is_probe: bool = False,
 ) -> Charge:
     counters = tuple(counter_key(grant.shard, link.subscription_id, link.period.start) for link in chain)
     terms = {
@@ -179,8 +192,20 @@ def _charge(
         ],
         "units": {meter: float(amount) for meter, amount in entry.units.items()},
         "journal_limit": settings.JOURNAL_LIMIT,
+        "is_probe": is_probe,
     }
-    keys = [journal_key(grant.shard), epoch_key(grant.shard), *grant.versions, *(r.key for r in rates), *counters]
+    visits = []
+    if grant.caller and (visit := grant.caller.session) and not is_probe:
+        visits = [visit_key(grant.shard, visit.session_id)]
+        terms["visit"] = {"seconds": visit.seconds, "ends_when_idle": visit.ends_when_idle}
+    keys = [
+        journal_key(grant.shard),
+        epoch_key(grant.shard),
+        *grant.versions,
+        *visits,
+        *(r.key for r in rates),
+        *counters,
+    ]
     policies = [f'"{limit.name}";q={limit.rate.count};w={limit.rate.seconds}' for limit in rates if limit.name]
     for quota in quotas:
         if quota.name:

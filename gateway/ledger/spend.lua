@@ -1,15 +1,19 @@
 -- Checks a grant's versions, then checks and spends every rate and quota of its chain, all or nothing, and
 -- journals the usage in the same step.
 --
--- KEYS: the journal, its epoch, the versions, the rate buckets, a usage counter for each link.
+-- KEYS: the journal, its epoch, the versions, the session's last visit if any, the rate buckets, a usage counter for each link.
 -- ARGV: the terms as JSON, the journal entry.
 -- Reply: the verdict, the level of each rate bucket, what is used of each quota, the limits that refuse.
 local terms = cjson.decode(ARGV[1])
-local first_bucket = 2 + #terms.versions
+local first_bucket = 2 + #terms.versions + (terms.visit and 1 or 0)
 local first_counter = first_bucket + #terms.rates
 
 for index, version in ipairs(terms.versions) do
   if redis.call('GET', KEYS[2 + index]) ~= version then return {'stale'} end
+end
+if terms.visit then
+  if terms.visit.ends_when_idle and redis.call('EXISTS', KEYS[first_bucket]) == 0 then return {'stale'} end
+  redis.call('SET', KEYS[first_bucket], whole(now), 'EX', whole(terms.visit.seconds))
 end
 for index = first_counter + 1, #KEYS do
   if redis.call('EXISTS', KEYS[index]) == 0 then return {'unseeded'} end
@@ -33,7 +37,7 @@ if #refusing > 0 then
   verdict = 'refused'
 elseif redis.call('XLEN', KEYS[1]) >= terms.journal_limit then
   return {'full'}
-else
+elseif not terms.is_probe then
   append(KEYS[1], KEYS[2], ARGV[2])
   for index, rate in ipairs(terms.rates) do
     levels[index] = levels[index] + 1

@@ -7,11 +7,12 @@ import aiohttp
 from aiohttp.http import HttpProcessingError
 
 from gateway import checks
-from gateway.admission import Verdict
 from gateway.ledger.book import Book
 from gateway.proxy import inbound, outbound
 from gateway.proxy.upload import Upload
 from gateway.proxy.watchdog import Trouble, Watchdog
+from gateway.verdict import Verdict
+from gateway.workflows.holding import MAX_NAMING_BYTES
 from portal.kit.asgi import Receive, Request, Send, encoded, send_refusal
 from portal.kit.refusals import Refusal
 
@@ -39,6 +40,8 @@ class Exchange:
         self._request, self._receive, self._send = request, receive, send
         self._upstream, self._charge = verdict.upstream, verdict.charge
         self._watchdog = Watchdog(receive, self._upstream.timeout)
+        self._hold = verdict.hold
+        self._watchdog.outlasts_client = verdict.hold is not None
         self._was_forwarded = self._is_answering = False
         # What the call stands charged with, in millionths by meter.
         self._units = dict(self._charge.entry.units)
@@ -57,6 +60,8 @@ class Exchange:
         except (aiohttp.ClientError, HttpProcessingError, OSError) as error:
             # The error's own text may hold the path and the query.
             logger.warning("The upstream of %s failed on %s: %s", self._upstream.prefix, self._request.id, _name(error))
+            if self._hold and isinstance(error, aiohttp.ClientConnectorError):
+                await self._hold.unreached()
             await self.fail(Refusal("upstream_failed"))
 
     async def _relay(self) -> None:
@@ -71,9 +76,24 @@ class Exchange:
         ) as answer:
             if not 200 <= answer.status <= 599:
                 raise aiohttp.ClientError
+            head_of_body = await self._read_for_name(answer) if self._hold and self._hold.needs_answer else b""
             self._watchdog.waiting_for_client()
             await self._settle(answer)
-            await self._stream(answer)
+            if self._hold and not await self._hold.answered(answer.status, head_of_body):
+                await self._refuse(
+                    Refusal("temporarily_unavailable", "The step was sent, but its outcome could not be recorded.")
+                )
+                return
+            self._watchdog.outlasts_client = False
+            await self._stream(answer, head_of_body)
+
+    async def _read_for_name(self, answer: aiohttp.ClientResponse) -> bytes:
+        """The one case in which we keep an answer back. Past the bound it flows on, and names nothing."""
+        kept = bytearray()
+        while answer.status < 300 and len(kept) <= MAX_NAMING_BYTES and not answer.content.at_eof():
+            self._watchdog.waiting_for_upstream()
+            kept += await answer.content.readany()
+        return bytes(kept)
 
     async def _body(self) -> bytes | Upload | None:
         if self._verdict.call.declared_length or self._request.header("transfer-encoding"):
@@ -93,11 +113,13 @@ class Exchange:
                 self._units[meter] = self._units.get(meter, 0) + amount
             await self._book.add(self._charge, reported)
 
-    async def _stream(self, answer: aiohttp.ClientResponse) -> None:
+    async def _stream(self, answer: aiohttp.ClientResponse, head_of_body: bytes) -> None:
         headers = inbound.headers_for_client(answer.raw_headers, answer.status, self._upstream)
         headers += [*self._verdict.headers.items(), ("Tollhouse-Request-Id", self._request.id)]
         self.status, self._is_answering = answer.status, True
         await self._send({"type": "http.response.start", "status": answer.status, "headers": encoded(headers)})
+        if head_of_body:
+            await self._send({"type": "http.response.body", "body": head_of_body, "more_body": True})
         more = True
         while more:
             self._watchdog.waiting_for_upstream()
@@ -114,12 +136,19 @@ class Exchange:
         else:
             # The upstream has worked for this client, so the call counts, unless it never got there.
             self.outcome = CLIENT_LEFT
+            await self._leave_step("The client left before its request was whole.")
             if not self._was_forwarded:
                 await self._give_back()
             if trouble is Trouble.CLIENT_STALLED:
                 await self._refuse(Refusal("request_timeout"))
 
+    async def _leave_step(self, why: str) -> None:
+        """With no answer, nobody knows what the upstream did with a call that it got."""
+        if self._hold:
+            await (self._hold.unanswered(why) if self._was_forwarded else self._hold.release())
+
     async def fail(self, refusal: Refusal) -> None:
+        await self._leave_step(f"No answer came ({refusal.code.replace('_', ' ')}).")
         await self._give_back()
         await self._refuse(refusal)
 

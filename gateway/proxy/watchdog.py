@@ -24,6 +24,8 @@ class Watchdog:
         self.trouble: Trouble | None = None
         # Until then the upload reads from `receive`, and learns by itself that the client has left.
         self.upload_is_done = False
+        # A step's answer must be recorded even if nobody waits for it any more.
+        self.outlasts_client = False
         self._receive, self._upstream_timeout = receive, upstream_timeout
         self._loop = asyncio.get_running_loop()
         self._task = asyncio.current_task()
@@ -53,7 +55,7 @@ class Watchdog:
         if left <= 0:
             self.abort(self._blame)
             return
-        if self.upload_is_done and self._listener is None:
+        if self.upload_is_done and self._listener is None and not self.outlasts_client:
             self._listener = asyncio.create_task(self._listen())
         self._timer = self._loop.call_later(min(max(left, 0.01), LATER_LOOK_SECONDS), self._look)
 

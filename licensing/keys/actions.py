@@ -1,4 +1,4 @@
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -24,17 +24,25 @@ def mint(prefix: str) -> str:
     return seal(new_secret(prefix), Installation.get().sealing_key)
 
 
+def checked_roles(subscription: Subscription, roles: Sequence[str]) -> list[str]:
+    offered = subscription.plan.roles
+    for role in roles:
+        if role not in offered:
+            raise Invalid(roles=f"The plan has no role '{role}'. {suggestion(role, offered)}")
+    return sorted(set(roles))
+
+
+def checked_networks(networks: Sequence[str]) -> list[str]:
+    if len(networks) > MAX_NETWORKS:
+        raise Invalid(networks=f"List {MAX_NETWORKS} networks at most.")
+    return list(dict.fromkeys(map(_network, networks)))
+
+
 def _checked(subscription: Subscription, details: dict[str, Any]) -> dict[str, Any]:
     if "roles" in details:
-        offered = subscription.plan.roles
-        for role in details["roles"]:
-            if role not in offered:
-                raise Invalid(roles=f"The plan has no role '{role}'. {suggestion(role, offered)}")
-        details["roles"] = sorted(set(details["roles"]))
+        details["roles"] = checked_roles(subscription, details["roles"])
     if "networks" in details:
-        if len(details["networks"]) > MAX_NETWORKS:
-            raise Invalid(networks=f"List {MAX_NETWORKS} networks at most.")
-        details["networks"] = list(dict.fromkeys(map(_network, details["networks"])))
+        details["networks"] = checked_networks(details["networks"])
     return details
 
 

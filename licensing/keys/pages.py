@@ -20,6 +20,11 @@ from portal.kit.forms import Form, MomentField, WordsField, form_page
 from portal.kit.refusals import Refusal
 
 
+def roles_field(roles: list[str]) -> forms.MultipleChoiceField:
+    choices = [(role, words(role)) for role in roles]
+    return forms.MultipleChoiceField(choices=choices, required=False, widget=forms.CheckboxSelectMultiple)
+
+
 class KeyForm(Form):
     name = forms.CharField(max_length=NAME_LENGTH, help_text="Where it will be used, such as Production.")
     networks = WordsField(
@@ -36,9 +41,7 @@ class KeyForm(Form):
     def __init__(self, roles: list[str], *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         if roles:
-            self.fields["roles"] = forms.MultipleChoiceField(
-                choices=[(role, words(role)) for role in roles], required=False, widget=forms.CheckboxSelectMultiple
-            )
+            self.fields["roles"] = roles_field(roles)
 
 
 class RotateForm(Form):
@@ -50,12 +53,12 @@ class RotateForm(Form):
     )
 
 
-def _hands_out_roles(request: Visit) -> bool:
+def hands_out_roles(request: Visit) -> bool:
     return request.viewer.is_staff or request.viewer.role == Role.OWNER
 
 
 def _key_form(request: Visit, subscription: Subscription) -> partial[KeyForm]:
-    return partial(KeyForm, subscription.plan.roles if _hands_out_roles(request) else [])
+    return partial(KeyForm, subscription.plan.roles if hands_out_roles(request) else [])
 
 
 def _key_of(request: Visit, key_id: str) -> Key:
@@ -100,7 +103,7 @@ def edit_key(request: Visit, key_id: str) -> HttpResponse:
 @signed_in(Ability.DEVELOP)
 def rotate_key(request: Visit, key_id: str) -> HttpResponse:
     key = _key_of(request, key_id)
-    if key.roles and not _hands_out_roles(request):
+    if key.roles and not hands_out_roles(request):
         raise Refusal("permission_denied", "This key holds roles, so only an owner can get a new secret for it.")
     by, now = request.viewer.actor, request.now
     return form_page(

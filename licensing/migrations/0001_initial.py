@@ -37,6 +37,7 @@ class Migration(migrations.Migration):
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("catalog_revision", models.PositiveIntegerField(default=0)),
                 ("sealing_key", models.CharField(max_length=64)),
+                ("profiles", models.JSONField(default=dict)),
             ],
             options={
                 "constraints": [models.CheckConstraint(condition=models.Q(("id", 1)), name="one_installation")],
@@ -226,6 +227,7 @@ class Migration(migrations.Migration):
                 ("max_body", models.PositiveBigIntegerField(null=True)),
                 ("cors", models.JSONField(default=list)),
                 ("example", models.TextField(blank=True)),
+                ("allow", models.JSONField(null=True)),
                 ("lists_operations", models.BooleanField()),
                 (
                     "service",
@@ -250,6 +252,8 @@ class Migration(migrations.Migration):
                 ),
                 ("rate", models.CharField(blank=True, max_length=32)),
                 ("units", models.JSONField(default=dict)),
+                ("allow", models.JSONField(null=True)),
+                ("step", models.JSONField(null=True)),
                 (
                     "version",
                     models.ForeignKey(

@@ -19,7 +19,7 @@ def wholesale_subscription(reseller: Seller, now: datetime) -> Subscription | No
     with across_sellers("a reseller's own wholesale subscription is a row of its parent"):
         held = Subscription.objects.filter(account_id=reseller.account_id, plan__resale=True)
         newest_first = list(held.select_related("plan", "account").order_by("-created_at"))
-    return min(newest_first, key=lambda subscription: subscription.dates.is_over(now), default=None)
+    return min(newest_first, key=lambda held: (held.dates.is_over(now), held.starts_at > now), default=None)
 
 
 @dataclass(frozen=True)

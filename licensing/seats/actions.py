@@ -1,5 +1,6 @@
 """License keys. Each live one holds a seat."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
@@ -10,7 +11,7 @@ from accounts.audit import trail
 from accounts.tenancy import across_sellers
 from accounts.viewers import Actor
 from licensing.keys.actions import LICENSE_KEY_PREFIX, mint
-from licensing.models import Key, LicenseKey
+from licensing.models import Key, LicenseKey, Subscription
 from licensing.standing import earliest
 from portal.kit import grant_versions
 from portal.kit.changes import lock
@@ -18,6 +19,8 @@ from portal.kit.refusals import Refusal
 from portal.kit.secrets import hash_secret
 
 State = LicenseKey.State
+# Counts those who hold a seat without a license key.
+Seated = Callable[[Subscription, datetime], int]
 # How long a client is told "expired, log in again" before its key becomes merely unknown.
 REMEMBERED_FOR = timedelta(days=2)
 
@@ -25,7 +28,11 @@ REMEMBERED_FOR = timedelta(days=2)
 @dataclass(frozen=True)
 class Login:
     license_key: str
-    expires_at: datetime
+    row: LicenseKey
+
+    @property
+    def expires_at(self) -> datetime:
+        return self.row.expires_at
 
 
 def live_license_keys(now: datetime) -> QuerySet[LicenseKey]:
@@ -50,14 +57,18 @@ def _seat_until(key: Key, *, others: int, not_after: datetime | None, now: datet
 
 
 @transaction.atomic
-def log_in(key: Key, *, seat: str, address: str, not_after: datetime | None, now: datetime) -> Login:
+def log_in(
+    key: Key, *, seat: str, address: str, not_after: datetime | None, also_seated: Seated, now: datetime
+) -> Login:
     """A program that names its `seat` takes over its own earlier login, which it may have left in a crash."""
     live = _hold_seats(key, now)
     for replaced in live.filter(key=key, name=seat) if seat else ():
         log_out(replaced)
-    expires_at = _seat_until(key, others=live.count(), not_after=not_after, now=now)
+    expires_at = _seat_until(
+        key, others=live.count() + also_seated(key.subscription, now), not_after=not_after, now=now
+    )
     secret = mint(LICENSE_KEY_PREFIX)
-    LicenseKey.objects.create(
+    row = LicenseKey.objects.create(
         key=key,
         subscription_id=key.subscription_id,
         secret_hash=hash_secret(secret),
@@ -66,7 +77,7 @@ def log_in(key: Key, *, seat: str, address: str, not_after: datetime | None, now
         expires_at=expires_at,
         created_at=now,
     )
-    return Login(secret, expires_at)
+    return Login(secret, row)
 
 
 @transaction.atomic
@@ -78,7 +89,7 @@ def renew(key: Key, secret: str, *, not_after: datetime | None, now: datetime) -
     license_key.expires_at = _seat_until(key, others=live.count() - 1, not_after=not_after, now=now)
     license_key.save(update_fields=["expires_at"])
     grant_versions.bump_on_commit(license_key.id)
-    return Login(secret, license_key.expires_at)
+    return Login(secret, license_key)
 
 
 @transaction.atomic

@@ -16,8 +16,8 @@ from portal.kit.encryption import Undecryptable, decrypt, encrypt
 from portal.kit.refusals import Refusal
 
 SERVICE_FIELDS = ("name", "description", "access", "rate", "external")
-VERSION_FIELDS = ("upstream", "timeout", "max_body", "cors", "example")
-OPERATION_FIELDS = ("match", "access", "rate", "units")
+VERSION_FIELDS = ("upstream", "timeout", "max_body", "cors", "example", "allow")
+OPERATION_FIELDS = ("match", "access", "rate", "units", "allow", "step")
 
 
 def whole_services() -> QuerySet[Service]:
@@ -51,7 +51,7 @@ def hold_catalog() -> None:
     lock(Installation.get())
 
 
-def _announce_change() -> None:
+def announce_change() -> None:
     Installation.objects.update(catalog_revision=F("catalog_revision") + 1)
     # The operator is in every chain, so its version is in every grant.
     grant_versions.bump_on_commit(Seller.operator().id)
@@ -75,7 +75,7 @@ def put_service(slug: str, wanted: dict[str, Any], *, by: Actor) -> Change:
     for version_slug, version in wanted["versions"].items():
         _create_version(service, version_slug, version)
     trail.record(f"service.{change.outcome}", service, by=by, fields=fields or [])
-    _announce_change()
+    announce_change()
     return change
 
 
@@ -101,4 +101,17 @@ def delete_service(service: Service, *, by: Actor) -> None:
         raise Refusal("conflict", f"First take this service out of these plans: {', '.join(plans)}.")
     trail.record("service.deleted", service, by=by)
     service.delete()
-    _announce_change()
+    announce_change()
+
+
+@transaction.atomic
+def put_profiles(kind: str, patterns: dict[str, list[str]], *, by: Actor) -> Change:
+    hold_catalog()
+    installation, pairs = Installation.get(), [list(pair) for pair in patterns.items()]
+    if installation.profiles.get(kind) == pairs:
+        return Change("profiles", kind, [])
+    installation.profiles[kind] = pairs
+    installation.save(update_fields=["profiles"])
+    trail.record("profiles.changed", Seller.operator(), by=by, kind=kind)
+    announce_change()
+    return Change("profiles", kind, ["patterns"])

@@ -221,7 +221,7 @@ def note_price(subscription: Subscription, *, months: int, logins_are_priced: bo
     if is_running and subscription.price_since and months != subscription.period_months:
         period = subscription.regular_period(since)
         subscription.turning_period_start = period.start
-        subscription.turning_period_end = period_at(period.start, since, months).end
+        subscription.turning_period_end = period_at(subscription.anchor or since, since, months, since=period.start).end
     ends_with_period = subscription.cancels_at and subscription.cancels_at > since
     subscription.period_months, subscription.logins_are_priced = months, logins_are_priced
     subscription.price_since = since

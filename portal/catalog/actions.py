@@ -13,10 +13,14 @@ from django.db import transaction
 from accounts.models import Seller
 from accounts.viewers import Actor
 from billing.prices.actions import set_price
-from licensing.models import Plan
+from gateway.models import Workflow
+from gateway.sessions.profiles import DEFAULTS, read_profiles
+from gateway.workflows.actions import put_workflow
+from licensing.models import Installation, Plan
 from licensing.plans.actions import put_plan
-from licensing.services.actions import describe_service, put_service, whole_services
-from portal.catalog import fields
+from licensing.services.actions import describe_service, put_profiles, put_service, whole_services
+from portal.catalog import fields, values
+from portal.catalog.contracts import mistakes_in_service
 from portal.catalog.document import Node
 from portal.catalog.mistakes import CatalogError, Collector, Mistake
 from portal.kit.changes import Change
@@ -30,7 +34,7 @@ def _located_in(node: Node) -> Iterator[None]:
     try:
         yield
     except Invalid as invalid:
-        places = {field: node.at(field) for field in invalid.errors}
+        places = {field: node.at(*field.split(".")) for field in invalid.errors}
         raise CatalogError(
             *(
                 Mistake(said, place.path, place.line)
@@ -55,8 +59,8 @@ def _put_plan(seller: Seller, slug: str, wanted: dict[str, Any], node: Node, *, 
 
 def apply_plan(seller: Seller, slug: str, node: Node, *, is_new: bool = False, by: Actor, now: datetime) -> Plan:
     """One plan, from a form or the API."""
-    if not fields.SLUG.fullmatch(slug):
-        raise Invalid(slug=fields.SLUG_ADVICE)
+    if not values.SLUG.fullmatch(slug):
+        raise Invalid(slug=values.SLUG_ADVICE)
     wanted = fields.PLAN.read(node)
     with transaction.atomic():
         if _put_plan(seller, slug, wanted, node, by=by, now=now).outcome != "created" and is_new:
@@ -64,12 +68,40 @@ def apply_plan(seller: Seller, slug: str, node: Node, *, is_new: bool = False, b
     return Plan.objects.get(slug=slug)
 
 
+def _check_contracts(root: Node, catalog: dict[str, Any]) -> None:
+    """A changed workflow must also fit the stored services that the file does not name."""
+    machines = {workflow.slug: workflow.machine for workflow in Workflow.objects.all()}
+    mistakes = []
+    for slug, service in catalog["services"].items():
+        for path, said in mistakes_in_service(service, machines):
+            place = root.at("services", slug, *path)
+            mistakes.append(Mistake(said, place.path, place.line))
+    for stored in whole_services().exclude(slug__in=catalog["services"]) if catalog["workflows"] else ():
+        for path, said in mistakes_in_service(describe_service(stored), machines):
+            mistakes.append(
+                Mistake(
+                    f"This does not fit {'.'.join((stored.slug, *path))}. {said}",
+                    "workflows",
+                    root.at("workflows").line,
+                )
+            )
+    if mistakes:
+        raise CatalogError(*dict.fromkeys(mistakes))
+
+
 def apply_catalog(seller: Seller, root: Node, *, dry_run: bool = False, by: Actor, now: datetime) -> list[Change]:
-    if not seller.is_operator and (others := root.entries().keys() & {"services", "workflows"}):
+    if not seller.is_operator and (others := root.entries().keys() & {"services", "workflows", "profiles"}):
         raise Refusal("permission_denied", f"Only the operator defines {min(others)}. Your catalog holds plans alone.")
     catalog, collector = fields.CATALOG.read(root), Collector()
     with transaction.atomic():
         changes = [put_service(slug, _named(slug, wanted), by=by) for slug, wanted in catalog["services"].items()]
+        for slug, definition in catalog["workflows"].items():
+            with collector.attempt(), _located_in(root.at("workflows", slug)):
+                changes.append(put_workflow(slug, definition, by=by))
+        profiles = (catalog["profiles"] or {}).items()
+        changes += [put_profiles(kind, patterns, by=by) for kind, patterns in profiles if patterns is not None]
+        collector.raise_if_any()
+        _check_contracts(root, catalog)
         for slug, node in root.at("plans").entries().items() if catalog["plans"] else ():
             with collector.attempt():
                 changes.append(_put_plan(seller, slug, catalog["plans"][slug], node, by=by, now=now))
@@ -106,5 +138,23 @@ def export_catalog(seller: Seller) -> str:
     except Undecryptable:
         raise Refusal("conflict", "Upstream headers were stored under another SECRET_KEY. Apply them again.") from None
     plans = {plan.slug: describe_plan(plan) for plan in Plan.objects.prefetch_related("prices").order_by("created_at")}
-    written = fields.CATALOG.write({"services": services, "plans": plans})
+    workflows = {w.slug: w.definition for w in Workflow.objects.order_by("created_at")} if seller.is_operator else {}
+    own_profiles = Installation.get().profiles if seller.is_operator else {}
+    profiles = (
+        {kind: dict(own_profiles[kind]) if kind in own_profiles else None for kind in DEFAULTS}
+        if own_profiles
+        else None
+    )
+    return as_yaml({"services": services, "workflows": workflows, "profiles": profiles, "plans": plans})
+
+
+def export_profiles() -> str:
+    """Those in force, the defaults too, as a start for editing."""
+    return as_yaml(
+        {"services": {}, "workflows": {}, "profiles": read_profiles(Installation.get().profiles), "plans": {}}
+    )
+
+
+def as_yaml(catalog: dict[str, Any]) -> str:
+    written = fields.CATALOG.write(catalog)
     return yaml.dump(written or {"plans": {}}, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=120)

@@ -51,13 +51,19 @@ class Node:
             raise self.mistake("This holds a control character. Remove it.")
         return self.value.strip()
 
-    def at(self, path: str) -> "Node":
-        """The node at a dotted path, or the nearest one above it that was written."""
-        name, _, rest = path.partition(".")
+    def plain(self) -> Any:
+        if isinstance(self.value, dict):
+            return {name: node.plain() for name, node in self.entries().items()}
+        if isinstance(self.value, list):
+            return [node.plain() for node in self.items()]
+        return None if self.value is None else self.text()
+
+    def at(self, name: str, *rest: str) -> "Node":
+        """The node at a path of names, or the nearest one above it that was written."""
         found = self.entries().get(name) if isinstance(self.value, dict) else None
         if found is None:
-            return Node(None, self.line, ".".join(filter(None, [self.path, path])))
-        return found.at(rest) if rest else found
+            return Node(None, self.line, ".".join(filter(None, [self.path, name, *rest])))
+        return found.at(*rest) if rest else found
 
 
 def from_data(data: Any, depth: int = 0) -> Node:
@@ -74,7 +80,7 @@ def from_data(data: Any, depth: int = 0) -> Node:
 def parse(content: bytes) -> Node:
     if len(content) > MAX_BYTES:
         raise CatalogError(Mistake(f"A catalog may hold {MAX_BYTES:,} bytes at most. Split it into several files."))
-    text = _as_yaml(_decode(content))
+    text = _as_yaml(decode(content))
     try:
         documents = list(_Builder(yaml.parse(text, yaml.CSafeLoader)).documents())
     except yaml.MarkedYAMLError as error:
@@ -93,7 +99,7 @@ def parse(content: bytes) -> Node:
     return written[0]
 
 
-def _decode(content: bytes) -> str:
+def decode(content: bytes) -> str:
     try:
         # It knows UTF-8, -16 and -32, with or without a byte-order mark.
         return content.decode(json.detect_encoding(content)).lstrip("\ufeff").rstrip("\x1a")

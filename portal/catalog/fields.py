@@ -5,24 +5,23 @@ from datetime import timedelta
 from typing import Any
 
 from accounts.models import NAME_LENGTH
-from gateway.proxy.outbound import HOP_BY_HOP
+from gateway.proxy.headers import HOP_BY_HOP
+from gateway.trusted.options import HEADER_NAME
 from licensing.models import SLUG_LENGTH, Access
 from licensing.services.patterns import Pattern
 from portal.catalog import values
+from portal.catalog.contracts import ALLOW, STEP, WORKFLOW
 from portal.catalog.document import Node
 from portal.catalog.prices import PRICE
 from portal.catalog.shapes import REQUIRED, ListOf, Named, Record, Scalar
+from portal.catalog.values import SLUG, SLUG_ADVICE, SLUGS
 
-SLUG = re.compile(rf"[A-Za-z0-9][A-Za-z0-9_-]{{0,{SLUG_LENGTH - 1}}}")
 DOTTED_SLUG = re.compile(rf"[A-Za-z0-9][A-Za-z0-9_.-]{{0,{SLUG_LENGTH - 1}}}")
-SLUG_ADVICE = f"Use up to {SLUG_LENGTH} letters, digits, hyphens and underscores for this name."
-HEADER_NAME = re.compile(r"[!#$%&'*+.^_`|~0-9A-Za-z-]{1,100}")
 SECOND, YEAR = timedelta(seconds=1), timedelta(days=366)
 
 NAME = (values.text(NAME_LENGTH), "")
 DESCRIPTION = (values.text(2000), "")
 ACCESS = values.one_of(Access.values)
-SLUGS = ListOf(values.matching(SLUG, SLUG_ADVICE))
 BY_METER = values.by_meter(values.QUANTITY)
 
 
@@ -63,8 +62,14 @@ def _check_service(node: Node, service: dict[str, Any]) -> None:
 
 
 OPERATION = Record(
-    {"match": (values.MATCH, REQUIRED), "access": (ACCESS, ""), "rate": (values.RATE, ""), "units": (BY_METER, {})},
-    unsupported=frozenset({"allow", "step"}),
+    {
+        "match": (values.MATCH, REQUIRED),
+        "access": (ACCESS, ""),
+        "rate": (values.RATE, ""),
+        "units": (BY_METER, {}),
+        "allow": (ALLOW, None),
+        "step": (STEP, None),
+    },
 )
 
 VERSION = Record(
@@ -75,10 +80,11 @@ VERSION = Record(
         "cors": (ListOf(values.ORIGIN), []),
         "example": (values.matching(re.compile(r"/\S{0,500}"), "Write a path, such as /quotes/ACME."), ""),
         "upstream_headers": (Named(HeaderValue(), HEADER_NAME, "This cannot be a header's name.", most=50), {}),
+        "allow": (ALLOW, None),
         "operations": (Named(OPERATION, DOTTED_SLUG, SLUG_ADVICE, most=10_000), None),
     },
     _check_version,
-    unsupported=frozenset({"allow", "deprecated", "openapi", "sunset"}),
+    unsupported=frozenset({"deprecated", "openapi", "sunset"}),
 )
 
 SERVICE = Record(
@@ -113,10 +119,13 @@ PLAN = Record(
     }
 )
 
+PROFILES = Named(ListOf(values.text(100), most=100), SLUG, SLUG_ADVICE, most=100)
+
 CATALOG = Record(
     {
         "services": (Named(SERVICE, SLUG, SLUG_ADVICE, most=5000), {}),
+        "workflows": (Named(WORKFLOW, SLUG, SLUG_ADVICE), {}),
+        "profiles": (Record({"devices": (PROFILES, None), "networks": (PROFILES, None)}), None),
         "plans": (Named(PLAN, SLUG, SLUG_ADVICE, most=5000), {}),
-    },
-    unsupported=frozenset({"workflows"}),
+    }
 )

@@ -7,6 +7,7 @@ from typing import Any
 from django import forms
 
 from billing.prices.terms import MONTHS
+from licensing.keys.pages import roles_field
 from licensing.models import Service
 from licensing.resellers.chain import Supply
 from portal.kit.filters import words
@@ -68,10 +69,7 @@ class PlanForm(Form):
             del self.fields["slug"]
         self._spread_price(self.initial.get("price", {}))
         if supply.roles:
-            choices = [(role, words(role)) for role in sorted(supply.roles)]
-            self.fields["roles"] = forms.MultipleChoiceField(
-                choices=choices, required=False, widget=forms.CheckboxSelectMultiple
-            )
+            self.fields["roles"] = roles_field(sorted(supply.roles))
         elif supply.roles is not None:
             del self.fields["roles"]
 

@@ -80,6 +80,8 @@ def edit_catalog(request: Visit) -> HttpResponse:
 
     is_empty = seller.is_operator and not Service.objects.exists() and not Plan.objects.exists()
     initial = None if request.POST else {"catalog": STARTER if is_empty else actions.export_catalog(seller)}
+    if initial and seller.is_operator and "profiles" in request.GET:
+        initial = {"catalog": actions.export_profiles()}
     return form_page(request, CatalogForm, act=act, initial=initial, template="portal/edit_catalog.html")
 
 

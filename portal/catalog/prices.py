@@ -11,7 +11,7 @@ from portal.catalog.document import Node
 from portal.catalog.shapes import REQUIRED, ListOf, Record, Scalar
 
 AMOUNT = values.decimal(12)
-MODEL = (values.one_of(list(MODELS)), REQUIRED)
+MODEL = (values.one_of(MODELS), REQUIRED)
 
 
 def _currency(written: str) -> str:

@@ -8,10 +8,10 @@ from urllib.parse import urlsplit
 
 from yarl import URL
 
-from licensing.models import ACCOUNTS_METER, LOGINS_METER
+from licensing.models import ACCOUNTS_METER, LOGINS_METER, SLUG_LENGTH
 from licensing.rates import SECONDS
 from licensing.services.patterns import Pattern
-from portal.catalog.shapes import Named, Scalar, Shape
+from portal.catalog.shapes import ListOf, Named, Scalar, Shape
 from portal.kit import durations
 from portal.kit.quantities import LARGEST, METER_NAME, plain
 from portal.kit.spelling import suggestion
@@ -153,6 +153,10 @@ def _match(written: str) -> str:
     return f"{Pattern.parse(written).method} {written.split()[1]}"
 
 
+SLUG = re.compile(rf"[A-Za-z0-9][A-Za-z0-9_-]{{0,{SLUG_LENGTH - 1}}}")
+SLUG_ADVICE = f"Use up to {SLUG_LENGTH} letters, digits, hyphens and underscores for this name."
+SLUG_VALUE = matching(SLUG, SLUG_ADVICE)
+SLUGS = ListOf(SLUG_VALUE)
 TRUTH = Scalar(_truth)
 QUANTITY = decimal(6)
 RATE = Scalar(_rate)

@@ -6,6 +6,7 @@ from django.utils import timezone
 
 from accounts.viewers import COMMAND_LINE
 from portal.catalog import actions, document
+from portal.catalog.files import reading_from
 from portal.catalog.mistakes import CatalogError
 from portal.commands.database import as_operator
 from portal.environment import Stop
@@ -18,7 +19,7 @@ def apply(file: str, dry_run: bool) -> None:
             content = source.read(document.MAX_BYTES + 1)
     except OSError as error:
         raise Stop(f"Cannot read {file}: {error.strerror}.") from None
-    with as_operator() as operator, valkey.running(settings.HOME):
+    with as_operator() as operator, valkey.running(settings.HOME), reading_from(Path(file).parent):
         try:
             catalog = document.parse(content)
             changes = actions.apply_catalog(operator, catalog, dry_run=dry_run, by=COMMAND_LINE, now=timezone.now())

@@ -15,6 +15,7 @@ from billing.invoices.earnings import earnings
 from billing.models import HourlyUsage
 from billing.payments.settling import overdue
 from gateway.access_log.search import bursts
+from gateway.models import ClientId, Instance, Workflow
 from licensing.models import Plan, Service, Subscription
 from licensing.resellers.chain import wholesale_subscription
 from licensing.standing import ENDED, Standing
@@ -76,6 +77,8 @@ def _for_staff(seller: Seller, now: datetime) -> dict[str, Any]:
         "unapproved": Account.objects.filter(approved_at=None, suspended_at=None).count(),
         "earnings": earnings(seller, now),
         "overdue": overdue(now).count(),
+        "requested_ids": ClientId.objects.filter(is_approved=False).count(),
+        "uncertain": Workflow.objects.filter(pk__in=Instance.objects.filter(is_uncertain=True).values("workflow_id")),
         "lapsing": _lapsing(now),
         "bursts": bursts(now),
         "stuck_mail": Mail.objects.filter(attempts__gt=0).count(),

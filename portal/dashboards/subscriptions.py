@@ -11,14 +11,16 @@ from accounts.viewers import Visit
 from billing.models import BillingSettings, HourlyUsage, Invoice, Schedule
 from billing.periods.estimate import next_invoice
 from billing.prices.wording import in_words
+from gateway.models import TrustedGateway
+from gateway.sessions.actions import brought_up_to_date
+from gateway.sessions.pages import newest_first
 from licensing.keys.snippets import curl_line
 from licensing.models import Subscription
 from licensing.resellers.chain import supply_of
-from licensing.seats.actions import live_license_keys
 from licensing.subscriptions.pages import subscription_of
 from portal.dashboards import figures
 
-LISTED = 100
+LISTED, SESSIONS_LISTED = 100, 10
 
 
 def summary(subscription: Subscription, now: datetime) -> dict[str, Any]:
@@ -27,8 +29,8 @@ def summary(subscription: Subscription, now: datetime) -> dict[str, Any]:
     schedule.subscription = subscription
     return {
         "price": in_words(schedule.terms) if schedule.price else None,
-        "next_plan": schedule.next_plan,
-        "next_price": in_words(schedule.next_price.terms if schedule.next_price else None),
+        "next_plan": schedule.next_plan or (schedule.is_moved and subscription.plan),
+        "next_price": in_words(schedule.coming_terms),
         "estimate": next_invoice(schedule),
         "unpaid": list(subscription.invoices.filter(status=Invoice.Status.OPEN).order_by("created_at")),
         "coupons": [used.coupon for used in subscription.redemptions.filter(is_spent=False).select_related("coupon")],
@@ -52,15 +54,18 @@ def details(subscription: Subscription, now: datetime) -> dict[str, Any]:
     """The summary, and what it takes to make a call."""
     calls = figures.calls_by("key_id", subscription, now)
     keys = subscription.keys.order_by(F("revoked_at").desc(nulls_first=True), "-created_at")[:LISTED]
-    seats = live_license_keys(now).filter(subscription=subscription)
+    sessions = newest_first(now).filter(subscription=subscription)
     supply = supply_of(subscription.seller, now)
     return summary(subscription, now) | {
         "is_unavailable": not supply.is_running,
         "takes_cards": BillingSettings.read().takes_cards,
         "curl": curl_line(subscription),
         "keys": [(key, calls.get(key.id, 0)) for key in keys],
-        "seats": list(seats.select_related("key").order_by("-created_at")[:LISTED]),
-        "seats_taken": seats.count(),
+        "sessions": [
+            session for session in brought_up_to_date(sessions[:SESSIONS_LISTED], now) if not session.ended_at
+        ],
+        "seats_taken": sessions.count(),
+        "takes_subscribers": TrustedGateway.objects.exists(),
     }
 
 

@@ -12,13 +12,17 @@ from django.utils import timezone
 from accounts.models import Account, Seller
 from licensing.keys.actions import create_key
 from licensing.keys.snippets import curl_line
-from licensing.models import Key, Subscription, Version
+from licensing.models import Key, Subscription
 from licensing.services.actions import describe_service, put_service, whole_services
 from portal.catalog import document
 from portal.catalog.actions import apply_catalog
 from portal.commands import database
+from portal.demo import traffic
 from portal.demo.samples import CUSTOMER_EMAIL, DEMO, STAFF_EMAIL, Samples
 from portal.kit.secrets import hash_secret
+
+CATALOGS = ("catalog.yaml", "pingpong.yaml", "helpdesk.yaml")
+SERVICES = ("quotes", "pingpong", "helpdesk")
 
 
 def _remembered(name: str) -> Path:
@@ -30,10 +34,10 @@ def _remembered(name: str) -> Path:
 
 def _point_at_upstream(port: int) -> None:
     """The sample upstream takes a free port, which differs from start to start."""
-    if Version.objects.filter(service__slug="quotes", slug="v1").exists():
-        wanted = describe_service(whole_services().get(slug="quotes"))
+    for service in whole_services().filter(slug__in=SERVICES, versions__slug="v1"):
+        wanted = describe_service(service)
         wanted["versions"]["v1"]["upstream"] = f"http://127.0.0.1:{port}"
-        put_service("quotes", wanted, by=DEMO)
+        put_service(service.slug, wanted, by=DEMO)
 
 
 def _working_curl_line(now: datetime) -> str:
@@ -51,14 +55,17 @@ def prepare(upstream_port: int) -> None:
     with database.as_operator() as operator, transaction.atomic():
         if not Account.objects.exists():
             password.write_text(f"sample-{secrets.token_hex(4)}")
-            catalog = document.parse((Path(__file__).parent / "catalog.yaml").read_bytes())
-            apply_catalog(operator, catalog, by=DEMO, now=now)
+            for name in CATALOGS:
+                apply_catalog(operator, document.parse((Path(__file__).parent / name).read_bytes()), by=DEMO, now=now)
             Samples(make_password(password.read_text()), now).fill(operator)
+            _remembered("sample-gateway").write_text(traffic.fill(operator, now))
         _point_at_upstream(upstream_port)
         curl = _working_curl_line(now)
+    proof = f"-H 'Tollhouse-Gateway: {_remembered('sample-gateway').read_text()}' -H 'X-MSISDN: {traffic.PHONE}'"
+    as_gateway = f"curl {proof} {operator.url}/gw/quotes/v1/quotes/ACME"
     storefronts = "\n".join(f"  {seller.url:34}{seller}" for seller in Seller.objects.order_by("level", "slug"))
     print(
-        f"\nMake a call:\n  {curl}\n\nStorefronts:\n{storefronts}\n\n"
+        f"\nMake a call:\n  {curl}\n\nOr as a trusted gateway that vouches for a phone:\n  {as_gateway}\n\nStorefronts:\n{storefronts}\n\n"
         f"Sign in at any of them with the password {password.read_text()}\n"
         f"  {CUSTOMER_EMAIL:34}a customer, who sees the call counted\n"
         f"  {STAFF_EMAIL:34}that seller's staff\n\n"

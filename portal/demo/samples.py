@@ -25,6 +25,7 @@ from billing.subscriptions.actions import subscribe
 from billing.usage.journal import Entry, start_of_hour
 from billing.usage.reports import payers
 from billing.usage.totals import add_usage
+from gateway.sessions.actions import open_for_login, seats_of_subscribers
 from licensing.keys.actions import create_key, mark_keys_used
 from licensing.models import Key, Plan, Subscription
 from licensing.resellers.actions import create_reseller
@@ -81,7 +82,10 @@ class Samples:
         self._customer("Sample Startup", "pro", days=10, daily_calls=600)
         self._customer("Sample Bank", "pro", days=45, daily_calls=2500, trial=False)
         desk = self._customer("Sample Trading Desk", "desktop", days=20, daily_calls=900)
-        log_in(desk, seat="sample-workstation", address="192.0.2.10", not_after=None, now=now)
+        login = log_in(
+            desk, seat="Sample workstation", address="", not_after=None, also_seated=seats_of_subscribers, now=now
+        )
+        open_for_login(login.row, shard=0, device="desktop")
         scraper = self._customer("Sample Scraper", "free", days=3, daily_calls=0)
         set_suspended(scraper.subscription.account, True, by=DEMO, now=now)
         for slug, brand in RESELLERS.items():

@@ -1,6 +1,7 @@
-"""A small quotes API with made-up prices. Like any upstream, it knows nothing of keys, plans or limits."""
+"""The demo's three APIs, with made-up data. Like any upstream, they know nothing of keys, limits or turns."""
 
 import random
+import secrets
 import socket
 import sys
 from datetime import UTC, date, datetime, timedelta
@@ -33,6 +34,22 @@ async def history(request: web.Request) -> web.Response:
     prices = {day.isoformat(): _price(symbol, day) for day in days}
     body = {"symbol": symbol, "prices": prices, "sample_data": True}
     return web.json_response(body, headers={"Tollhouse-Usage": f"rows={len(prices)}"})
+
+
+@routes.post("/games/{game}/{move}")
+async def play(request: web.Request) -> web.Response:
+    return web.json_response({**request.match_info, "sample_data": True})
+
+
+@routes.post("/incidents")
+async def report(request: web.Request) -> web.Response:
+    return web.json_response({"id": secrets.token_hex(4), "sample_data": True}, status=201)
+
+
+@routes.route("*", "/incidents/{id}")
+@routes.post("/incidents/{id}/{step}")
+async def handle(request: web.Request) -> web.Response:
+    return web.json_response({**request.match_info, "sample_data": True})
 
 
 if __name__ == "__main__":

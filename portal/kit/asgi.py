@@ -17,7 +17,7 @@ Headers = list[tuple[str, str]]
 
 
 class Request:
-    __slots__ = ("_joined", "address", "headers", "id", "scheme", "scope")
+    __slots__ = ("_joined", "address", "headers", "id", "peer", "scheme", "scope")
 
     def __init__(self, scope: Message) -> None:
         self.scope = scope
@@ -30,7 +30,7 @@ class Request:
                 values.setdefault(name, []).append(value)
             self._joined = {name: ", ".join(parts) for name, parts in values.items()}
 
-        self.address = parse_address(scope["client"][0]) if scope.get("client") else None
+        self.peer = self.address = parse_address(scope["client"][0]) if scope.get("client") else None
         self.scheme: str = scope["scheme"]
         if settings.TRUSTED_PROXIES and is_within(self.address, settings.TRUSTED_PROXIES):
             self.address = client_address(self.address, self.header("x-forwarded-for"), settings.TRUSTED_PROXIES)

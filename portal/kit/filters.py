@@ -37,7 +37,7 @@ def line(text: str) -> str:
 
 
 @register.simple_tag(takes_context=True)
-def tab(context: template.Context, page: str, label: str) -> str:
+def tab(context: template.Context, page: str, label: str, section: str = "") -> str:
     address, here = reverse(page), context["request"].path
-    is_current = here == address or here.startswith(f"{address}/")
+    is_current = here == address or here.startswith(section or f"{address}/")
     return format_html('<a href="{}"{}>{}</a>', address, " aria-current=page" if is_current else "", label)

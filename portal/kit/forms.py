@@ -50,6 +50,21 @@ class WordsField(forms.CharField):
         return re.findall(r"[^\s,;]+", super().clean(value))
 
 
+class PairsField(forms.CharField):
+    """Lines of `name: value`."""
+
+    widget = forms.Textarea({"rows": 3})
+
+    def prepare_value(self, value: Any) -> Any:
+        return "\n".join(f"{name}: {one}" for name, one in value.items()) if isinstance(value, dict) else value
+
+    def clean(self, value: Any) -> dict[str, str]:
+        pairs = [line.partition(":") for line in super().clean(value).splitlines() if line.strip()]
+        if not all(name.strip() and colon for name, colon, _ in pairs):
+            raise forms.ValidationError("Write each line as name: value.")
+        return {name.strip(): text.strip() for name, _, text in pairs}
+
+
 def _refuse_repeat(request: HttpRequest) -> None:
     """A form's token differs each time that it is shown, so the same fields again are a reload or a double click."""
     if "csrfmiddlewaretoken" in request.POST:

@@ -1,13 +1,20 @@
 """Connections to addresses that a seller typed in. They must not become a way into the operator's network."""
 
 import socket
+import ssl
+import threading
 from collections.abc import Sequence
+from contextlib import closing, suppress
+from http import HTTPStatus
+from http.client import HTTPConnection, HTTPException
 from ipaddress import IPv4Address, IPv6Address, IPv6Network
+from urllib.parse import urlsplit, urlunsplit
 
 from django.conf import settings
 
 from portal.kit.addresses import Address, Network, is_within, parse_address
 
+FETCH_SECONDS, MAX_FETCHED_BYTES = 4, 512 * 1024
 NAT64 = IPv6Network("64:ff9b::/96")
 
 
@@ -29,13 +36,45 @@ def may_connect(address: Address | None, allowed: Sequence[Network]) -> bool:
     return address.is_global and not address.is_multicast
 
 
-def connect_outward(host: str, port: int, timeout: float) -> socket.socket:
-    """Resolve once and connect to the very address that was checked, so DNS cannot change its answer in between."""
-    failure: OSError = PrivateAddress()
-    for *_, (address, *_) in socket.getaddrinfo(host, port, type=socket.SOCK_STREAM):
-        if may_connect(parse_address(str(address)), settings.RESELLER_NETWORKS):
-            try:
-                return socket.create_connection((str(address), port), timeout)
-            except OSError as error:
-                failure = error
-    raise failure
+def addresses_of(host: str, port: int, *, is_guarded: bool = True) -> list[str]:
+    """Connect to one of these very addresses, so that DNS cannot change its answer after the check."""
+    try:
+        found = [str(address) for *_, (address, *_) in socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)]
+    except UnicodeError:
+        raise socket.gaierror from None
+    allowed = [one for one in found if not is_guarded or may_connect(parse_address(one), settings.RESELLER_NETWORKS)]
+    if not allowed:
+        raise PrivateAddress
+    return allowed
+
+
+def connect_outward(host: str, port: int, timeout: float, *, is_guarded: bool = True) -> socket.socket:
+    *first, last = addresses_of(host, port, is_guarded=is_guarded)
+    for address in first:
+        with suppress(OSError):
+            return socket.create_connection((address, port), timeout)
+    return socket.create_connection((last, port), timeout)
+
+
+def fetch(url: str, *, is_guarded: bool) -> bytes:
+    """A small document. It follows no redirect, and gives up on a server that drips."""
+    parts = urlsplit(url)
+    host, is_https = parts.hostname or "", parts.scheme == "https"
+    peer = connect_outward(host, parts.port or (443 if is_https else 80), FETCH_SECONDS, is_guarded=is_guarded)
+    with closing(peer), closing(peer.dup()) as same, closing(HTTPConnection(host, parts.port)) as connection:
+        deadline = threading.Timer(FETCH_SECONDS, _cut, [same])
+        deadline.start()
+        try:
+            connection.sock = ssl.create_default_context().wrap_socket(peer, server_hostname=host) if is_https else peer
+            connection.request("GET", urlunsplit(("", "", parts.path or "/", parts.query, "")))
+            answer = connection.getresponse()
+            if answer.status != HTTPStatus.OK or len(body := answer.read(MAX_FETCHED_BYTES + 1)) > MAX_FETCHED_BYTES:
+                raise HTTPException
+        finally:
+            deadline.cancel()
+    return body
+
+
+def _cut(peer: socket.socket) -> None:
+    with suppress(OSError):
+        peer.shutdown(socket.SHUT_RDWR)

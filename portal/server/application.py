@@ -1,10 +1,11 @@
-"""The ASGI application: /gw takes the gateway's lane, and everything else goes to Django."""
+"""The ASGI application: /gw and /check take the gateway's lane, and everything else goes to Django."""
 
 from django.conf import settings
 from django.core.handlers.asgi import ASGIHandler
 
 from gateway import lane
 from gateway.runtime import Gateway
+from gateway.verdicts import check
 from portal.kit.asgi import Message, Receive, Request, Send, send_refusal
 from portal.kit.refusals import Refusal
 
@@ -20,6 +21,8 @@ class Application:
             await self._live(receive, send)
         elif scope["raw_path"].startswith(lane.PREFIX):
             await lane.serve(self._gateway, Request(scope), receive, send)
+        elif scope["raw_path"].startswith(check.PREFIX):
+            await check.serve(self._gateway, Request(scope), send)
         else:
             await self._hand_to_django(Request(scope), receive, send)
 

@@ -64,7 +64,7 @@ def test_on_its_own_domain_nothing_names_the_operator(shop, reseller, mailbox):
         f"/subscriptions/{customer.subscription}",
         "/team",
         "/audit-log",
-        "/access-log",
+        "/traffic/log",
         "/none",
     ]
     seen = [owner.get(page).text for page in pages] + [visitor.get("/sign-in").text, customer.call().text]

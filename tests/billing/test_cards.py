@@ -142,7 +142,8 @@ def test_a_declined_card_is_retried_three_times_each_under_a_key_of_its_own(cloc
 def test_a_retry_can_succeed(clock, shop, stripe):
     customer = shop.customer()
     save_card(shop, stripe, customer)
-    for stripe.declines_with in ("card_declined", None):
+    for answer in ("card_declined", None):
+        stripe.declines_with = answer
         collect()
         clock.shift(timedelta(days=1))
     assert statuses(customer) == ["paid"]
@@ -202,3 +203,25 @@ def test_keys_are_encrypted_and_a_wrong_one_is_in_no_log_or_page(shop, stripe, c
     page = text_of(member(shop, shop.account()["id"]).post("/card/save"))
     assert "not possible right now" in page
     assert "sk_test" not in page + caplog.text
+
+
+def test_one_invoice_has_one_way_of_being_paid_at_a_time(clock, shop, stripe):
+    customer = shop.customer()
+    checkout = f"accounts/{customer.account}/card", {"invoice": customer.invoices()[0]["id"]}
+    assert len({shop.post(checkout[0], **checkout[1])["url"] for _ in range(2)}) == 1
+    assert int(stripe.latest("checkout.session")["sent"]["expires_at"]) == at(1).timestamp() + 45 * 60
+    save_card(shop, stripe, customer)
+    stripe.loses_answers = True
+    for charges in (0, 1):
+        collect()
+        assert len(stripe.charges) == charges
+        clock.shift(timedelta(hours=1))
+    assert shop.api("POST", *checkout).status_code == 409
+
+
+def test_saving_a_card_does_not_buy_a_plan_that_was_left_unpaid(shop, stripe):
+    owner = member(shop, shop.account()["id"])
+    owner.submit("/plans/basic/subscribe")
+    send_event(shop, stripe.complete(owner.submit("/card/save")))
+    collect()
+    assert (stripe.charges, shop.list("subscriptions")[0]["standing"]) == ([], "pending")

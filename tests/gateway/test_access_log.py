@@ -37,11 +37,11 @@ def test_customers_search_their_own_entries_and_staff_everyones(shop, customer):
     mine, theirs = (who.call().headers["Tollhouse-Request-Id"] for who in (customer, shop.customer()))
     run_jobs()
     reader, staff = member(shop, customer.account, "read_only"), member(shop)
-    assert mine in reader.read(f"/access-log?q={mine}")
-    assert theirs not in reader.read("/access-log")
-    assert "Nothing matches" in reader.read(f"/access-log?q={theirs}")
+    assert mine in reader.read(f"/traffic/log?q={mine}")
+    assert theirs not in reader.read("/traffic/log")
+    assert "Nothing matches" in reader.read(f"/traffic/log?q={theirs}")
     for query in ("", "200", "127.0.0.1", "echo", "allowed"):
-        assert theirs in staff.read(f"/access-log?q={query}")
+        assert theirs in staff.read(f"/traffic/log?q={query}")
 
 
 def test_staff_see_bursts_of_failed_authentication(shop, customer):
@@ -49,7 +49,7 @@ def test_staff_see_bursts_of_failed_authentication(shop, customer):
         customer.call(secret="guess")
     run_jobs()
     assert "12 failures" in member(shop).read("/dashboard")
-    assert "failures" not in member(shop, customer.account).read("/access-log")
+    assert "failures" not in member(shop, customer.account).read("/traffic/log")
 
 
 def test_entries_are_pruned_by_age(clock, shop, customer):

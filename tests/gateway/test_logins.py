@@ -107,11 +107,11 @@ def test_a_restarted_client_takes_over_the_seat_it_named(desktop):
 
 def test_a_customer_sees_its_seats_and_frees_a_stuck_one(shop, desktop):
     stuck = license_key(desktop, seat="till-1")
-    seat = shop.list("seats")[0]["id"]
+    seat = shop.list("sessions")[0]["id"]
     license_key(desktop)
     developer = member(shop, desktop.account, "developer")
     assert "Seats: 2 of 2 taken" in developer.read("/dashboard")
-    developer.submit(f"/seats/{seat}/free")
+    developer.submit(f"/traffic/sessions/{seat}/end")
     assert (desktop.call(secret=stuck).status_code, desktop.login().status_code) == (401, 200)
 
 

@@ -88,6 +88,7 @@ def test_support_access_by_api_ends_by_itself_and_reaches_one_level_only(clock, 
 
 def test_a_reseller_is_led_to_a_page_where_it_can_sign_in(shop, reseller, mailbox):
     wholesale = reseller.wholesale
+    mailbox.to(wholesale.email)
     wholesale.change(ends_at=(timezone.now() - timedelta(hours=1)).isoformat())
     assert mailbox.link(wholesale.email) == f"http://{reseller.host}/dashboard"
     member(reseller).submit("/wholesale/sign-in")

@@ -105,7 +105,6 @@ class TestReading:
             ("plans: {a: {price: {currency: USD, usage: {x: {model: package, size: 0, price: 1}}}}}", "above zero"),
             ("plans: {a/b: {}}", "letters, digits"),
             ("plans: {a: !custom x}", "Tags"),
-            ("workflows: {}", "does not support 'workflows'"),
             ("services: {a: {name: A}}", "services.a.versions: This field is required"),
             ("[" * 30 + "]" * 30, "nest 20 levels"),
             ("[" * 100_000, "nest"),
@@ -129,7 +128,7 @@ class TestReading:
             ("upstream: http://a, upstream_headers: {Content-Length: '1'}", "sets this header itself"),
             ("upstream: http://a, operations: ", "write {} to pass none"),
             ("upstream: http://a, operations: {a: {match: 'GET /{x}'}, b: {match: 'GET /{y}'}}", "same calls as 'a'"),
-            ("upstream: http://a, allow: {roles: []}", "does not support 'allow'"),
+            ("upstream: http://a, allow: {roles: }", "[] to admit nobody"),
             ("upstream: http://a, sunset: 2030-01-01", "does not support 'sunset'"),
         ],
     )

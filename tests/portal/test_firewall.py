@@ -66,7 +66,7 @@ def victim(clock, shop):
     customer.call(secret=customer.login(seat=f"{MARKER} seat").json()["license_key"])
     owner = member(reseller, customer.account, email=f"{MARKER}-owner@example.com", name=f"{MARKER} owner")
     member(reseller, email=f"{MARKER}-staff@example.com")
-    planted = plant_billing(reseller, customer)
+    planted = plant_billing(reseller, customer) | plant_people(shop, reseller, customer)
     run_jobs()
     owner.submit("/team/invite", email=f"{MARKER}-invited@example.com", role="billing")
     Image.new("RGB", (8, 8)).save(logo := io.BytesIO(), "PNG")
@@ -106,15 +106,40 @@ def plant_billing(reseller, customer):
     }
 
 
+def plant_people(shop, reseller, customer):
+    step = {"match": "POST /notes/{note}", "step": {"workflow": "notes", "instance": "path.note", "event": "write"}}
+    notes = {
+        "initial": "new",
+        "final": ["written"],
+        "transitions": [{"event": "write", "from": ["new"], "to": "written"}],
+    }
+    shop.post("catalog", workflows={"notes": notes})
+    shop.service(operations={"write": step})
+    gateway = reseller.post("gateways", name=f"{MARKER} gateway", plugin="header", options={"header": "X-Who"})
+    subscriber = reseller.post(
+        "subscribers", subscription=customer.subscription, external_id=MARKER, user=MARKER, unit=MARKER
+    )
+    reseller.api("PUT", f"accounts/{customer.account}/id-patterns", {"patterns": [f"{MARKER}*"]})
+    reseller.http("POST", f"/gw/echo/v1/notes/{MARKER}", {"Tollhouse-Gateway": gateway["secret"], "X-Who": MARKER})
+    return {
+        "gateway_id": gateway["id"],
+        "subscriber_id": subscriber["id"],
+        "session_id": reseller.list(f"sessions?subscriber={subscriber['id']}")[0]["id"],
+        "instance_id": reseller.list("instances")[0]["id"],
+        "workflow_slug": "notes",
+    }
+
+
 def pages(victim):
     return [(name, victim.address(name, parameters), parameters) for name, parameters in routes() if name in PAGES]
 
 
 def visit(visitor, address, victim):
     """A GET, a search for the marker, a search by id, and a POST, signed in afresh for each."""
+    question = {"key": victim.customer.key, "method": "GET", "path": "/gw/echo/v1/x"}
     requests = [
+        lambda: visitor.get(address, {"q": MARKER[:-1], **question}),
         lambda: visitor.get(address),
-        lambda: visitor.get(address, {"q": MARKER[:-1]}),
         lambda: visitor.get(address, {"q": victim.customer.account}),
         lambda: visitor.post(address, FORM),
     ]
@@ -130,7 +155,8 @@ def walk_pages(visitor, victim):
         for answer in visit(visitor, address, victim):
             assert MARKER.encode() not in answer.content.lower(), name
             # The operator decides on every reseller's domain, and the page tells it nothing but that domain.
-            if parameters and not name.endswith("-domain"):
+            # A workflow is shared by all, and lists its instances to each apart.
+            if parameters and not name.endswith("-domain") and name != "workflow":
                 assert answer.status_code in (403, 404) or answer.get("Location", "").startswith("/sign-in"), name
 
 
@@ -146,6 +172,9 @@ def walk_api(shop, victim):
         for answer in [*answers.values(), *searches]:
             assert MARKER not in answer.text.lower(), name
             assert victim.customer.key not in answer.text, name
+        if name == "api-sessions-detail" and answers["GET"].ok:
+            # The one read across sellers: the operator's upstream gets opaque ids, which the check above has seen.
+            assert answers.pop("GET").json()["user"] == victim.ids["subscriber_id"]
         if parameters:
             assert {answer.status_code for answer in answers.values()} <= {401, 403, 404, 405}, name
         if name in BODIES:
@@ -208,7 +237,8 @@ def test_a_member_with_too_low_a_role(victim, side):
         for name, address, _ in pages(victim):
             if PAGES[name] == ANYONE:
                 continue
-            if PAGES[name][0] in (side, "both") and role in PAGES[name][1]:
+            sides, roles = PAGES[name]
+            if sides in (side, "both") and role in (roles[side] if isinstance(roles, dict) else roles):
                 assert visitor.get(address).status_code in (200, 302, 404, 409), (role, name)
             else:
                 for answer in (visitor.get(address), visitor.post(address, FORM)):
@@ -221,7 +251,7 @@ def test_a_token_that_may_only_read(victim, shop):
     reader.get("seller")
     before = victim.rows()
     for name, parameters in routes():
-        if family(name) in MANAGEMENT and name not in {*OTHER_PROGRAMS, "api-quote"}:
+        if family(name) in MANAGEMENT and name not in {*OTHER_PROGRAMS, "api-quote", "api-explain"}:
             path = victim.address(name, parameters).removeprefix("/api/v1/")
             assert {reader.api(method, path, {}).status_code for method in ("POST", "PUT", "PATCH", "DELETE")} == {403}
     assert victim.rows() == before

@@ -87,7 +87,7 @@ class Shop:
     def list(self, path):
         return self.get(path)["results"]
 
-    def post(self, path, **body):
+    def post(self, path, /, **body):
         return self._expecting_success("POST", path, body)
 
     def patch(self, path, **body):
@@ -170,11 +170,11 @@ class Customer:
     def balance(self, currency="USD"):
         return self.shop.get(f"accounts/{self.account}/billing")["balances"].get(currency)
 
-    def open(self, line, *headers, body=b""):
+    def open(self, line, *headers, body=b"", service="echo"):
         """Send a call byte for byte, which no HTTP library would, and keep the connection."""
         method, path = line.split(" ")
         head = [
-            f"{method} /gw/echo/v1{path} HTTP/1.1",
+            f"{method} /gw/{service}/v1{path} HTTP/1.1",
             f"Host: {self.shop.host}",
             f"X-API-Key: {self.secret}",
             *headers,

@@ -1,0 +1,82 @@
+"""Client certificates. A TLS proxy has checked that the client holds the key, and passes the certificate on."""
+
+import base64
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property, lru_cache
+from urllib.parse import unquote
+
+from cryptography import x509
+from cryptography.exceptions import InvalidSignature, UnsupportedAlgorithm
+from cryptography.hazmat.primitives.hashes import SHA256
+from cryptography.x509.oid import ExtendedKeyUsageOID
+from django.conf import settings
+
+from portal.kit.addresses import is_within
+from portal.kit.asgi import Request
+
+HEADER = "client-cert"
+MAX_HEADER_LENGTH = 16_384
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    x509: x509.Certificate
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return self.x509.fingerprint(SHA256()).hex()
+
+    def is_in_date(self, now: datetime) -> bool:
+        return self.x509.not_valid_before_utc <= now <= self.x509.not_valid_after_utc
+
+
+def passed_on(request: Request) -> Certificate | None:
+    """From anyone but a listed proxy, the header is only text."""
+    value = request.header(HEADER)
+    if value and len(value) <= MAX_HEADER_LENGTH and is_within(request.peer, settings.CERTIFICATE_PROXIES):
+        return None if request.repeats(HEADER) else _read(value, settings.CERTIFICATE_FORM)
+    return None
+
+
+@lru_cache(maxsize=1024)
+def _read(value: str, form: str) -> Certificate | None:
+    try:
+        if form == "nginx":
+            return Certificate(x509.load_pem_x509_certificate(unquote(value).encode()))
+        if value[0] == value[-1] == ":":
+            return Certificate(x509.load_der_x509_certificate(base64.b64decode(value[1:-1], validate=True)))
+    except (ValueError, x509.InvalidVersion):
+        pass
+    return None
+
+
+def read_pem(text: str) -> list[Certificate]:
+    try:
+        return [Certificate(one) for one in x509.load_pem_x509_certificates(text.encode())]
+    except (ValueError, x509.InvalidVersion):
+        raise ValueError("This is not a certificate in PEM form.") from None
+
+
+def read_fingerprint(text: str) -> str:
+    digits = text.lower().replace(":", "").replace(" ", "")
+    if len(digits) != 64 or digits.strip("0123456789abcdef"):
+        raise ValueError("Write a SHA-256 fingerprint: 64 hexadecimal digits.")
+    return digits
+
+
+def read_subject(text: str) -> frozenset[x509.NameAttribute[str | bytes]]:
+    try:
+        return frozenset(x509.Name.from_rfc4514_string(text.replace(", ", ",")))
+    except ValueError:
+        raise ValueError("Write a subject such as CN=ops or CN=ops,O=Example.") from None
+
+
+@lru_cache(maxsize=4096)
+def is_issued_for_clients_by(certificate: Certificate, authority: Certificate) -> bool:
+    try:
+        certificate.x509.verify_directly_issued_by(authority.x509)
+        purposes = [one.value for one in certificate.x509.extensions if isinstance(one.value, x509.ExtendedKeyUsage)]
+    except (ValueError, TypeError, InvalidSignature, UnsupportedAlgorithm, x509.DuplicateExtension):
+        return False
+    return all(ExtendedKeyUsageOID.CLIENT_AUTH in listed for listed in purposes)

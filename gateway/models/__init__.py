@@ -1,0 +1,15 @@
+from gateway.models.access_log import AccessEntry
+from gateway.models.people import ClientId, IdPatterns, Session, Subscriber, TrustedGateway
+from gateway.models.workflows import Instance, Move, Workflow
+
+__all__ = [
+    "AccessEntry",
+    "ClientId",
+    "IdPatterns",
+    "Instance",
+    "Move",
+    "Session",
+    "Subscriber",
+    "TrustedGateway",
+    "Workflow",
+]

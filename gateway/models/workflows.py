@@ -1,0 +1,82 @@
+from functools import cached_property
+
+from django.db import models
+from django.utils import timezone
+
+from accounts.tenancy import TenantModel
+from gateway.workflows.machine import Machine
+from licensing.models import SLUG_LENGTH
+from portal.kit.ids import ID_LENGTH, NewId
+
+INSTANCE_NAME_LENGTH = 200
+
+
+class Workflow(models.Model):
+    """The operator's, like the services whose operations are its steps."""
+
+    id = models.CharField(primary_key=True, max_length=ID_LENGTH, default=NewId("wfl"))
+    slug = models.CharField(max_length=SLUG_LENGTH, unique=True)
+    definition = models.JSONField()
+    created_at = models.DateTimeField(default=timezone.now)
+
+    def __str__(self) -> str:
+        return self.slug.replace("_", " ").replace("-", " ").capitalize()
+
+    @cached_property
+    def machine(self) -> Machine:
+        return Machine.read(self.slug, self.definition)
+
+
+class Instance(TenantModel):
+    id = models.CharField(primary_key=True, max_length=ID_LENGTH, default=NewId("ins"))
+    workflow = models.ForeignKey(Workflow, models.CASCADE, related_name="+")
+    # Empty while the upstream has yet to name it.
+    name = models.CharField(max_length=INSTANCE_NAME_LENGTH, blank=True)
+    # The same for names that some server would take for one. Unique across sellers, because the upstream's objects are.
+    folded_name = models.TextField(null=True)  # noqa: DJ001
+    account_id = models.CharField(max_length=ID_LENGTH)
+    state = models.CharField(max_length=SLUG_LENGTH)
+    # The caller bound to each part, and how often each transition has been taken.
+    parts = models.JSONField(default=dict)
+    taken = models.JSONField(default=dict)
+    has_begun = models.BooleanField(default=False)
+    is_uncertain = models.BooleanField(default=False)
+    # The step that holds it, and until when.
+    hold = models.JSONField(null=True)
+    held_until = models.DateTimeField(null=True, db_index=True)
+    created_at = models.DateTimeField()
+    changed_at = models.DateTimeField()
+
+    class Meta(TenantModel.Meta):
+        indexes = [
+            models.Index(fields=["seller", "workflow", "changed_at"]),
+            models.Index(fields=["workflow", "state"]),
+        ]
+        constraints = [models.UniqueConstraint(fields=["workflow", "folded_name"], name="one_instance_per_name")]
+
+    def __str__(self) -> str:
+        return self.name or "Unnamed"
+
+
+class Move(TenantModel):
+    """One line of an instance's history."""
+
+    class Outcome(models.TextChoices):
+        MADE = "made"
+        FAILED = "failed"
+        UNKNOWN = "unknown"
+        CORRECTED = "corrected"
+
+    instance = models.ForeignKey(Instance, models.CASCADE, related_name="moves")
+    event = models.CharField(max_length=SLUG_LENGTH, blank=True)
+    outcome = models.CharField(max_length=16, choices=Outcome)
+    from_state = models.CharField(max_length=SLUG_LENGTH)
+    to_state = models.CharField(max_length=SLUG_LENGTH)
+    client_id = models.CharField(max_length=ID_LENGTH, blank=True)
+    account_id = models.CharField(max_length=ID_LENGTH, blank=True, db_index=True)
+    request_id = models.CharField(max_length=ID_LENGTH, blank=True)
+    note = models.TextField(blank=True)
+    created_at = models.DateTimeField()
+
+    class Meta(TenantModel.Meta):
+        ordering = ["id"]

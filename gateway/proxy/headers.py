@@ -1,0 +1,28 @@
+"""The headers that stop at the gateway."""
+
+import re
+
+HOP_BY_HOP = frozenset(
+    {"connection", "keep-alive", "proxy-authenticate", "proxy-authorization", "proxy-connection", "te", "trailer"}
+    | {"transfer-encoding", "upgrade", "http2-settings"}
+)
+CREDENTIALS = frozenset({"authorization", "x-api-key", "client-cert", "client-cert-chain"})
+# An upstream may believe any of these about where a call came from.
+ADDRESSES = frozenset(
+    {"forwarded", "x-real-ip", "x-client-ip", "true-client-ip", "cf-connecting-ip", "x-original-forwarded-for"}
+)
+OVERRIDES = frozenset(
+    {"x-http-method-override", "x-http-method", "x-method-override", "x-original-url", "x-rewrite-url"}
+)
+PORTAL_COOKIE = re.compile(r"\s*=?\s*(__host-|__secure-)?tollhouse_", re.IGNORECASE)
+NOT_ALPHANUMERIC = re.compile(r"[^a-z0-9]")
+
+
+def named_in_connection(value: str) -> set[str]:
+    """Framing is ours to keep, whatever Connection says."""
+    return {name.strip().lower() for name in value.split(",")} - {"content-length"}
+
+
+def as_servers_read_it(name: str) -> str:
+    """Many servers read '_' or '.' in a header's name as '-'."""
+    return name if name.replace("-", "").isalnum() else NOT_ALPHANUMERIC.sub("-", name)

@@ -1,0 +1,42 @@
+from datetime import datetime
+
+from django.db.models import QuerySet
+from django.http import HttpResponse
+from django.shortcuts import get_object_or_404, render
+from django.urls import reverse
+
+from accounts.access import signed_in
+from accounts.roles import Ability
+from accounts.viewers import Visit
+from gateway.models import Session
+from gateway.sessions import actions
+from portal.kit.forms import form_page
+from portal.kit.paging import page_of
+
+
+def newest_first(now: datetime) -> QuerySet[Session]:
+    related = actions.live(now).select_related("subscription__account", "license_key__key", "subscriber")
+    return related.prefetch_related("subscriber__client_ids").order_by("-created_at")
+
+
+@signed_in()
+def sessions(request: Visit) -> HttpResponse:
+    page = page_of(request, request.viewer.sees(newest_first(request.now), "subscription__account_id"))
+    rows = [session for session in actions.brought_up_to_date(page.rows, request.now) if not session.ended_at]
+    return render(request, "gateway/sessions.html", {"page": page, "sessions": rows})
+
+
+@signed_in(Ability.DEVELOP)
+def end_session(request: Visit, session_id: str) -> HttpResponse:
+    session = get_object_or_404(request.viewer.sees(Session.objects.all(), "subscription__account_id"), pk=session_id)
+    after = "That program must log in again." if session.license_key_id else "Their next call opens a new one."
+    return form_page(
+        request,
+        act=lambda _: actions.end_session(session, by=request.viewer.actor, now=request.now),
+        done="The session is ended.",
+        title=f"End the session of {session}?",
+        lead=f"This frees its seat. {after}",
+        submit="End session",
+        danger=True,
+        back=reverse("sessions"),
+    )

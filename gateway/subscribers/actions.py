@@ -1,0 +1,138 @@
+"""Subscribers and their client ids.
+
+A client id is the same person for the whole seller. So that one customer cannot claim another's people, an id that a
+customer adds counts only if it fits a pattern that staff gave that account, or once staff approve it.
+"""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any
+
+from django.db import IntegrityError, transaction
+
+from accounts.audit import trail
+from accounts.models import Account
+from accounts.viewers import Actor
+from gateway.models import ClientId, IdPatterns, Subscriber
+from gateway.models.people import CLIENT_ID_LENGTH
+from gateway.sessions.actions import end_silently
+from gateway.trusted.directory import Person
+from gateway.trusted.plugins import as_e164
+from licensing.keys.actions import checked_roles
+from licensing.models import Subscription
+from portal.kit import grant_versions
+from portal.kit.changes import assign, lock
+from portal.kit.refusals import Invalid
+from portal.kit.wildcards import fits
+
+MAX_CLIENT_IDS, MAX_PATTERNS = 50, 100
+
+
+def patterns_of(account_id: str) -> list[str]:
+    return IdPatterns.objects.filter(account_id=account_id).values_list("patterns", flat=True).first() or []
+
+
+@transaction.atomic
+def set_patterns(account: Account, patterns: list[str], *, by: Actor) -> None:
+    if len(patterns) > MAX_PATTERNS or not all(0 < len(pattern) <= CLIENT_ID_LENGTH for pattern in patterns):
+        raise Invalid(patterns=f"Give up to {MAX_PATTERNS} patterns, such as *@example.com or +442079460*.")
+    IdPatterns.objects.update_or_create(account=account, defaults={"patterns": patterns})
+    trail.record("account.id_patterns_set", account, by=by, account_id=account.id, patterns=patterns or None)
+
+
+def _spelled(external_ids: Sequence[str]) -> list[str]:
+    """A phone number is stored as the msisdn plug-in gives it."""
+    spelled = [
+        (text.startswith("+") and "@" not in text and as_e164(text)) or text for text in map(str.strip, external_ids)
+    ]
+    if not 0 < len(spelled) <= MAX_CLIENT_IDS or not all(
+        0 < len(t) <= CLIENT_ID_LENGTH and t.isprintable() for t in spelled
+    ):
+        raise Invalid(
+            external_id=f"Give 1 to {MAX_CLIENT_IDS} client ids, each of up to {CLIENT_ID_LENGTH} characters."
+        )
+    return list(dict.fromkeys(spelled))
+
+
+def _set_client_ids(subscriber: Subscriber, external_ids: Sequence[str], *, as_staff: bool) -> None:
+    wanted, patterns = _spelled(external_ids), patterns_of(subscriber.subscription.account_id)
+    subscriber.client_ids.exclude(external_id__in=wanted).delete()
+    known = {client_id.external_id: client_id for client_id in ClientId.objects.filter(subscriber=subscriber)}
+    for external_id in wanted:
+        client_id = known.get(external_id) or ClientId(
+            subscriber=subscriber, external_id=external_id, is_approved=False
+        )
+        client_id.is_approved = client_id.is_approved or as_staff or any(fits(external_id, own) for own in patterns)
+        try:
+            with transaction.atomic():
+                client_id.save()
+        except IntegrityError:
+            raise Invalid(external_id=f"'{external_id}' already belongs to another subscriber.") from None
+
+
+def _record(action: str, subscriber: Subscriber, *, by: Actor) -> None:
+    trail.record(f"subscriber.{action}", subscriber, by=by, account_id=subscriber.subscription.account_id)
+    grant_versions.bump_on_commit(subscriber.id)
+
+
+@transaction.atomic
+def create_subscriber(
+    subscription: Subscription,
+    *,
+    external_ids: Sequence[str],
+    as_staff: bool,
+    by: Actor,
+    roles: Sequence[str] = (),
+    **details: Any,
+) -> Subscriber:
+    subscriber = Subscriber.objects.create(
+        subscription=subscription, roles=checked_roles(subscription, roles), **details
+    )
+    _set_client_ids(subscriber, external_ids, as_staff=as_staff)
+    _record("created", subscriber, by=by)
+    return subscriber
+
+
+@transaction.atomic
+def change_subscriber(subscriber: Subscriber, *, as_staff: bool, by: Actor, now: datetime, **details: Any) -> None:
+    """When staff give its client ids, that approves them."""
+    lock(subscriber)
+    if (external_ids := details.pop("external_ids", None)) is not None:
+        if subscriber.directory_hash:
+            raise Invalid(external_id="This person's ids are in the directory.")
+        _set_client_ids(subscriber, external_ids, as_staff=as_staff)
+    if "roles" in details:
+        details["roles"] = checked_roles(subscriber.subscription, details["roles"])
+    subscriber.save(update_fields=assign(subscriber, details))
+    if not subscriber.enabled:
+        _end_sessions(subscriber, now)
+    _record("changed", subscriber, by=by)
+
+
+def _end_sessions(subscriber: Subscriber, now: datetime) -> None:
+    for session in subscriber.sessions.filter(ended_at=None):
+        end_silently(session, now)
+
+
+@transaction.atomic
+def delete_subscriber(subscriber: Subscriber, *, by: Actor, now: datetime) -> None:
+    lock(subscriber)
+    _end_sessions(subscriber, now)
+    _record("deleted", subscriber, by=by)
+    subscriber.delete()
+
+
+def mirror(person: Person, now: datetime) -> Subscriber:
+    """The row for someone in a directory, which gives them an id of ours, roles and a session."""
+    details = {"user": person.user, "unit": person.unit, "subscription_id": person.subscription_id}
+    # Greater than empty, so that SQLite sees that the partial index applies.
+    mirrored = Subscriber.objects.filter(directory_hash__gt="")
+    subscriber, _ = mirrored.get_or_create(directory_hash=person.directory_hash, defaults=details)
+    if changed := assign(subscriber, details):
+        with transaction.atomic():
+            if "subscription_id" in changed:
+                subscriber.roles = []
+                _end_sessions(subscriber, now)
+            subscriber.save()
+            grant_versions.bump_on_commit(subscriber.id)
+    return subscriber

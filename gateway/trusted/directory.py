@@ -1,0 +1,120 @@
+"""A seller's LDAP server as the directory of its subscribers."""
+
+import logging
+import ssl
+import threading
+import time
+from collections import OrderedDict
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+from urllib.parse import urlsplit
+
+import ldap3
+from ldap3.core.exceptions import LDAPException
+from ldap3.utils.conv import escape_filter_chars
+
+from accounts.models import NAME_LENGTH
+from portal.kit.outbound import addresses_of
+from portal.kit.refusals import Refusal
+from portal.kit.secrets import hash_secret
+
+logger = logging.getLogger(__name__)
+
+TIMEOUT_SECONDS = 2
+FOUND_SECONDS, NOT_FOUND_SECONDS, MAX_REMEMBERED = 60, 10, 10_000
+SUCCESS, TOO_MANY = 0, 4
+
+
+@dataclass(frozen=True)
+class Person:
+    directory_hash: str
+    user: str
+    unit: str
+    subscription_id: str
+
+
+class _Tls(ldap3.Tls):
+    """We connect to the address that was checked, so the certificate must be matched to the name by hand."""
+
+    def __init__(self, host: str, authority: str) -> None:
+        super().__init__()
+        self._host, self._context = host, ssl.create_default_context(cadata=authority or None)
+
+    def wrap_socket(self, connection: Any, do_handshake: bool = False) -> None:
+        connection.socket = self._context.wrap_socket(connection.socket, server_hostname=self._host)
+
+
+class Directory:
+    def __init__(self, settings: Mapping[str, Any], *, is_guarded: bool) -> None:
+        self._settings, self._is_guarded = settings, is_guarded
+        self._remembered: OrderedDict[str, tuple[float, Person | None]] = OrderedDict()
+        self._lock = threading.Lock()
+
+    def find(self, client_id: str) -> Person | None:
+        """Blocks. A directory that cannot answer has not said no, so that is a 503."""
+        until, person = self._remembered.get(client_id, (0, None))
+        if time.monotonic() < until:
+            return person
+        try:
+            person = self._person(self._search(client_id), client_id)
+        except (LDAPException, OSError) as error:
+            logger.warning("A directory does not answer: %s", type(error).__name__)
+            raise Refusal("temporarily_unavailable") from None
+        with self._lock:
+            self._remembered[client_id] = time.monotonic() + (FOUND_SECONDS if person else NOT_FOUND_SECONDS), person
+            if len(self._remembered) > MAX_REMEMBERED:
+                self._remembered.popitem(last=False)
+        return person
+
+    def _connection(self) -> ldap3.Connection:
+        settings, url = self._settings, urlsplit(self._settings["url"])
+        host, is_ldaps = url.hostname or "", url.scheme == "ldaps"
+        port = url.port or (636 if is_ldaps else 389)
+        tls = _Tls(host, settings["authority"]) if is_ldaps or settings["starttls"] else None
+        # IPv4 first: ldap3 tries one address, and that is the one that most directories listen on.
+        address = min(addresses_of(host, port, is_guarded=self._is_guarded), key=lambda found: ":" in found)
+        server = ldap3.Server(address, port, is_ldaps, get_info=ldap3.NONE, tls=tls, connect_timeout=TIMEOUT_SECONDS)
+        user, password = settings["bind_dn"] or None, settings["password"] or None
+        # A referral could lead anywhere.
+        return ldap3.Connection(
+            server, user, password, auto_referrals=False, read_only=True, receive_timeout=TIMEOUT_SECONDS
+        )
+
+    def _search(self, client_id: str) -> list[Any]:
+        settings, connection = self._settings, self._connection()
+        try:
+            connection.open()
+            if (
+                settings["starttls"] and not connection.server.ssl and not connection.start_tls()
+            ) or not connection.bind():
+                raise LDAPException
+            connection.search(
+                settings["base"],
+                f"({settings['attribute']}={escape_filter_chars(client_id)})",
+                attributes=[settings["user_attribute"], settings["unit_attribute"]],
+                size_limit=2,
+                time_limit=TIMEOUT_SECONDS,
+            )
+            if connection.result["result"] not in (SUCCESS, TOO_MANY):
+                raise LDAPException
+            return [entry for entry in connection.response or [] if entry["type"] == "searchResEntry"]
+        finally:
+            with suppress(LDAPException, OSError):
+                connection.unbind()
+
+    def _person(self, entries: list[Any], client_id: str) -> Person | None:
+        """An id that two entries share identifies neither."""
+        if len(entries) != 1:
+            return None
+        settings, values = self._settings, entries[0]["raw_attributes"]
+        user, unit = (
+            next(iter(values.get(settings[name]) or []), b"").decode(errors="replace").replace("\0", "")[:NAME_LENGTH]
+            for name in ("user_attribute", "unit_attribute")
+        )
+        subscription_id = settings["units"].get(unit.casefold(), settings["subscription"])
+        directory_hash = hash_secret(f"{settings['url']} {entries[0]['dn'].casefold()}")
+        return (
+            Person(directory_hash, user or client_id[:NAME_LENGTH], unit, subscription_id) if subscription_id else None
+        )

@@ -1,0 +1,101 @@
+"""Identity plug-ins read a client id from a request. docs/trusted-gateways.md describes the interface."""
+
+import re
+from collections.abc import Awaitable, Collection, Mapping
+from typing import Any, Protocol
+
+import phonenumbers
+
+from gateway.calls import read_credential
+from gateway.trusted.options import header_option, known_options
+from gateway.trusted.tokens import Jwt
+from portal.kit.plugins import installed
+from portal.kit.spelling import suggestion
+
+GROUP = "tollhouse.identity"
+
+
+class Plugin(Protocol):
+    """Made from a gateway's options. A ValueError there says what is wrong with them."""
+
+    @property
+    def headers(self) -> Collection[str]:
+        """The headers that it reads. It sees no others, and the upstream does not see these."""
+
+    def client_id(self, headers: Mapping[str, str]) -> str | Awaitable[str | None] | None: ...
+
+
+class Header:
+    OPTIONS = {"header": "The header that names the person, such as X-Remote-User."}
+
+    def __init__(self, options: Mapping[str, Any]) -> None:
+        self.headers = [header_option(known_options(options, self.OPTIONS))]
+
+    def client_id(self, headers: Mapping[str, str]) -> str | None:
+        return headers.get(self.headers[0])
+
+
+def as_e164(text: str, region: str | None = None) -> str | None:
+    """Bare digits are international unless there is a region."""
+    number = re.sub(r"^(tel:|sips?:)|[@;].*$", "", text.strip(), flags=re.IGNORECASE).replace("(0)", "")
+    digits = re.sub(r"[\s()./\u2010-\u2015-]", "", number)
+    # The library would read letters as keypad digits, and pick the first of two numbers.
+    if not re.fullmatch(r"\+?[0-9]{5,20}", digits):
+        return None
+    if not digits.startswith("+") and (region is None or digits.startswith("00")):
+        digits = "+" + digits.removeprefix("00")
+    try:
+        parsed = phonenumbers.parse(digits, region)
+    except phonenumbers.NumberParseException:
+        return None
+    return (
+        phonenumbers.format_number(parsed, phonenumbers.PhoneNumberFormat.E164)
+        if phonenumbers.is_possible_number(parsed)
+        else None
+    )
+
+
+class Msisdn:
+    OPTIONS = {
+        "header": "The header that holds the phone number, such as X-MSISDN.",
+        "region": "For numbers without a country code, such as GB. Without it, bare digits are international.",
+    }
+
+    def __init__(self, options: Mapping[str, Any]) -> None:
+        given = known_options(options, self.OPTIONS)
+        self.headers, self._region = [header_option(given)], given.get("region", "").upper() or None
+        if self._region and self._region not in phonenumbers.SUPPORTED_REGIONS:
+            raise ValueError("Give the region as two letters, such as GB.")
+
+    def client_id(self, headers: Mapping[str, str]) -> str | None:
+        return as_e164(headers.get(self.headers[0], ""), self._region)
+
+
+class Basic:
+    """The gateway has checked the password, so only the user name is read."""
+
+    OPTIONS: dict[str, str] = {}
+    headers = ["authorization"]
+
+    def __init__(self, options: Mapping[str, Any]) -> None:
+        known_options(options, self.OPTIONS)
+
+    def client_id(self, headers: Mapping[str, str]) -> str | None:
+        credential = read_credential(headers.get("authorization", ""), "")
+        return credential.key_id if credential else None
+
+
+BUILT_IN: dict[str, Any] = {"header": Header, "msisdn": Msisdn, "basic": Basic, "jwt": Jwt}
+
+
+def names() -> list[str]:
+    return list(dict.fromkeys([*BUILT_IN, *sorted(installed(GROUP))]))
+
+
+def make_plugin(name: str, options: Mapping[str, Any], *, is_guarded: bool) -> Plugin:
+    if name not in names():
+        raise LookupError(f"There is no plug-in '{name}'. {suggestion(name, names())}")
+    if name == "jwt":
+        return Jwt(options, is_guarded=is_guarded)
+    plugin: Plugin = (BUILT_IN.get(name) or installed(GROUP)[name].load())(options)
+    return plugin

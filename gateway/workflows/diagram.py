@@ -1,0 +1,87 @@
+"""A workflow as a drawing: its states in one column, steps ahead on the right and steps back on the left."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+from gateway.workflows.machine import Machine
+
+ROW, BOX_HEIGHT, MARGIN, LANE, CHARACTER = 84, 36, 10, 22, 7
+
+
+@dataclass(frozen=True)
+class Box:
+    state: str
+    top: int
+    is_final: bool
+
+    @property
+    def middle(self) -> int:
+        return self.top + BOX_HEIGHT // 2
+
+
+@dataclass(frozen=True)
+class Arrow:
+    path: str
+    label: str
+    x: int
+    y: int
+    anchor: str
+    is_failure: bool
+
+
+@dataclass(frozen=True)
+class Diagram:
+    boxes: list[Box]
+    arrows: list[Arrow]
+    # The column is centred on x = 0.
+    box_width: int
+    left: int
+    width: int
+    height: int
+
+    @property
+    def box_left(self) -> int:
+        return -self.box_width // 2
+
+
+def _labels(machine: Machine) -> dict[tuple[str, str, bool], list[str]]:
+    labels = defaultdict(list)
+    for transition in machine.transitions:
+        notes = [
+            transition.binds and f"binds {transition.binds}",
+            transition.at_most and f"at most {transition.at_most}",
+        ]
+        remark = ", ".join(str(note) for note in notes if note)
+        for source in transition.sources:
+            labels[source, transition.target, False].append(transition.event + (f" ({remark})" if remark else ""))
+            if transition.on_failure:
+                labels[source, transition.on_failure, True].append(f"{transition.event} fails")
+    return labels
+
+
+def draw(machine: Machine) -> Diagram:
+    states = sorted(machine.states, key=lambda state: state in machine.final)
+    boxes = {state: Box(state, MARGIN + row * ROW, state in machine.final) for row, state in enumerate(states)}
+    half = max(55, max(map(len, states)) * CHARACTER // 2 + 18)
+    straight, around = [], []
+    for (source, target, is_failure), names in _labels(machine).items():
+        start, end, label = boxes[source], boxes[target], ", ".join(names)
+        if end.top - start.top == ROW and not is_failure:
+            straight.append(Arrow(f"M0 {start.top + BOX_HEIGHT}V{end.top - 2}", label, 8, end.top - 20, "start", False))
+        else:
+            around.append((abs(end.top - start.top), start, end, label, is_failure))
+    # Each arrow gets a lane beyond the labels of the shorter ones, so that no line crosses a word.
+    reach = {1: max([half, *(8 + len(arrow.label) * CHARACTER for arrow in straight)]), -1: half}
+    arrows = straight
+    for _, start, end, label, is_failure in sorted(around, key=lambda edge: edge[0]):
+        side = 1 if end.top > start.top else -1
+        x, leaves, arrives = side * (reach[side] + LANE), start.middle + 7 * side, end.middle - 7 * side
+        path = f"M{side * half} {leaves}H{x}V{arrives}H{side * (half + 2)}"
+        arrows.append(
+            Arrow(path, label, x + side * 6, (leaves + arrives) // 2 + 4, "start" if side > 0 else "end", is_failure)
+        )
+        reach[side] += LANE + len(label) * CHARACTER
+    height = 2 * MARGIN + (len(states) - 1) * ROW + BOX_HEIGHT
+    return Diagram(
+        list(boxes.values()), arrows, 2 * half, -reach[-1] - MARGIN, reach[-1] + reach[1] + 2 * MARGIN, height
+    )

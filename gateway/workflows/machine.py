@@ -1,0 +1,81 @@
+"""A workflow's states and transitions. Pure."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from licensing.services.patterns import Pattern
+
+
+@dataclass(frozen=True)
+class Transition:
+    event: str
+    sources: tuple[str, ...]
+    target: str
+    binds: str
+    on_failure: str
+    at_most: int | None
+
+    @property
+    def key(self) -> str:
+        """What its count is kept under."""
+        return f"{self.event} {self.target}"
+
+    def is_used_up(self, taken: Mapping[str, int]) -> bool:
+        return self.at_most is not None and taken.get(self.key, 0) >= self.at_most
+
+
+@dataclass(frozen=True, eq=False)
+class Machine:
+    name: str
+    initial: str
+    final: frozenset[str]
+    is_open_to_seller: bool
+    transitions: tuple[Transition, ...]
+
+    @classmethod
+    def read(cls, name: str, written: Mapping[str, Any]) -> "Machine":
+        transitions = tuple(
+            Transition(one["event"], tuple(one["from"]), one["to"], one["binds"], one["on_failure"], one["at_most"])
+            for one in written["transitions"]
+        )
+        return cls(name, written["initial"], frozenset(written["final"]), written["open_to"] == "seller", transitions)
+
+    @property
+    def states(self) -> list[str]:
+        """Those that can be reached, nearest to the initial one first."""
+        found = [self.initial]
+        for state in found:
+            for transition in self.out_of(state):
+                found += [
+                    new for new in dict.fromkeys((transition.target, transition.on_failure)) if new and new not in found
+                ]
+        return found
+
+    @property
+    def events(self) -> set[str]:
+        return {transition.event for transition in self.transitions}
+
+    @property
+    def parts(self) -> set[str]:
+        return {transition.binds for transition in self.transitions if transition.binds}
+
+    def out_of(self, state: str) -> list[Transition]:
+        return [transition for transition in self.transitions if state in transition.sources]
+
+    def transition(self, state: str, event: str) -> Transition | None:
+        return next((transition for transition in self.out_of(state) if transition.event == event), None)
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Step:
+    """An operation's place in a workflow: it is an event, or may be called in certain states."""
+
+    machine: Machine
+    workflow_id: str
+    # path, response or session, and the parameter or JSON field there.
+    source: str
+    field: str
+    event: str
+    states: frozenset[str]
+    pattern: Pattern

@@ -1,0 +1,101 @@
+from collections.abc import Iterable
+from functools import partial
+from typing import Any
+
+from django import forms
+from django.db.models import Q
+from django.http import HttpResponse
+from django.shortcuts import get_object_or_404, render
+from django.urls import reverse
+
+from accounts.access import signed_in, staff
+from accounts.roles import Ability
+from accounts.viewers import Visit
+from gateway.clients.naming import client_names
+from gateway.models import Instance
+from gateway.workflows import actions
+from gateway.workflows.diagram import draw
+from gateway.workflows.visibility import instances_for, workflows_for
+from portal.kit.filters import words
+from portal.kit.forms import Form, form_page
+from portal.kit.paging import page_of, search_text
+
+ANOTHER = "Another customer"
+
+
+def _choices(names: Iterable[str]) -> list[tuple[str, str]]:
+    return [(name, words(name)) for name in names]
+
+
+class CorrectionForm(Form):
+    def __init__(self, instance: Instance, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.fields["state"] = forms.ChoiceField(
+            choices=_choices(instance.workflow.machine.states), initial=instance.state
+        )
+        if not instance.name:
+            self.fields["name"] = forms.CharField(required=False, help_text="The upstream's id for it.")
+        if instance.parts:
+            self.fields["free_parts"] = forms.MultipleChoiceField(
+                label="Free these parts",
+                choices=_choices(instance.parts),
+                required=False,
+                widget=forms.CheckboxSelectMultiple,
+            )
+        self.fields["reason"] = forms.CharField(max_length=500, help_text="Its participants can read this.")
+
+
+@signed_in()
+def workflows(request: Visit) -> HttpResponse:
+    shown = workflows_for(request.seller, request.viewer.account, request.now).order_by("slug")
+    return render(request, "gateway/workflows.html", {"workflows": [(one, draw(one.machine)) for one in shown]})
+
+
+@signed_in()
+def workflow(request: Visit, workflow_slug: str) -> HttpResponse:
+    shown = get_object_or_404(workflows_for(request.seller, request.viewer.account, request.now), slug=workflow_slug)
+    instances = instances_for(request.viewer.account).filter(workflow=shown)
+    if text := search_text(request):
+        instances = instances.filter(Q(name__icontains=text) | Q(state__iexact=text))
+    if "uncertain" in request.GET:
+        instances = instances.filter(is_uncertain=True)
+    page = page_of(request, instances.order_by("-changed_at"))
+    names = client_names({client for instance in page.rows for client in instance.parts.values()}, request.viewer)
+    rows = [(one, [(part, names.get(client, ANOTHER)) for part, client in one.parts.items()]) for one in page.rows]
+    return render(
+        request,
+        "gateway/workflow.html",
+        {"workflow": shown, "diagram": draw(shown.machine), "page": page, "rows": rows},
+    )
+
+
+@signed_in()
+def instance(request: Visit, instance_id: str) -> HttpResponse:
+    shown = get_object_or_404(instances_for(request.viewer.account), pk=instance_id)
+    page = page_of(request, shown.moves.order_by("-id"))
+    names = client_names({*shown.parts.values(), *(move.client_id for move in page.rows)}, request.viewer)
+    context = {
+        "instance": shown,
+        "diagram": draw(shown.workflow.machine),
+        "parts": [(part, names.get(client, ANOTHER)) for part, client in shown.parts.items()],
+        "page": page,
+        "moves": [
+            (move, names.get(move.client_id, ANOTHER) if move.client_id else request.seller) for move in page.rows
+        ],
+    }
+    return render(request, "gateway/instance.html", context)
+
+
+@staff(Ability.DEVELOP)
+def correct(request: Visit, instance_id: str) -> HttpResponse:
+    stuck = get_object_or_404(Instance, pk=instance_id)
+    return form_page(
+        request,
+        partial(CorrectionForm, stuck),
+        act=lambda data: actions.correct(stuck, **data, by=request.viewer.actor, now=request.now),
+        done="Saved.",
+        title=f"Put {stuck} right",
+        lead="First see how things stand at the upstream: this changes only what the gateway believes.",
+        submit="Save",
+        back=reverse("instance", args=[stuck.id]),
+    )

@@ -1,0 +1,29 @@
+"""Fields that name a file. Only `tollhouse apply` reads one: through the API, it could be any on the server."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+
+from portal.catalog.document import MAX_BYTES, decode
+
+_folder: ContextVar[Path | None] = ContextVar("folder", default=None)
+
+
+@contextmanager
+def reading_from(folder: Path) -> Iterator[None]:
+    token = _folder.set(folder)
+    try:
+        yield
+    finally:
+        _folder.reset(token)
+
+
+def read_file(name: str) -> str:
+    if (folder := _folder.get()) is None:
+        raise ValueError("Give the content itself here. Only 'tollhouse apply' reads files.")
+    try:
+        with (folder / name).open("rb") as file:
+            return decode(file.read(MAX_BYTES)).replace("\r\n", "\n").strip()
+    except OSError as error:
+        raise ValueError(f"Cannot read {name}: {error.strerror}.") from None

@@ -1,0 +1,107 @@
+"""LDAP, against OpenLDAP's slapd."""
+
+import subprocess
+
+import pytest
+import trustme
+
+from portal.kit.addresses import parse_network
+from tests.support import servers
+from tests.support.gateways import Gateway
+from tests.support.shop import refusal
+from tests.support.waiting import free_port, program
+
+BASE = "dc=example,dc=com"
+CONFIGURATION = """
+include /etc/ldap/schema/core.schema
+include /etc/ldap/schema/cosine.schema
+include /etc/ldap/schema/inetorgperson.schema
+modulepath /usr/lib/ldap
+moduleload back_mdb
+TLSCertificateFile {folder}/server.crt
+TLSCertificateKeyFile {folder}/server.key
+database mdb
+suffix "dc=example,dc=com"
+rootdn "cn=reader,dc=example,dc=com"
+rootpw sample
+directory {folder}
+access to * by users read by anonymous auth
+"""
+PEOPLE = [("Ada", ["ada", "ada2", "shared"], "Research"), ("Bob", ["bob", "shared"], "Sales")]
+
+
+@pytest.fixture
+def slapd(tmp_path):
+    server, authority = program("slapd", "/usr/sbin/slapd"), trustme.CA()
+    issued = authority.issue_cert("localhost")
+    issued.cert_chain_pems[0].write_to_path(tmp_path / "server.crt")
+    issued.private_key_pem.write_to_path(tmp_path / "server.key")
+    (tmp_path / "slapd.conf").write_text(CONFIGURATION.format(folder=tmp_path))
+    entries = [f"dn: {BASE}\nobjectClass: domain\ndc: example\n"] + [
+        f"dn: cn={name},{BASE}\nobjectClass: inetOrgPerson\ncn: {name}\nsn: Sample\nou: {unit}\n"
+        + "".join(f"uid: {i}\n" for i in ids)
+        for name, ids, unit in PEOPLE
+    ]
+    subprocess.run(
+        [server, "-T", "add", "-f", tmp_path / "slapd.conf"], input="\n".join(entries), text=True, check=True
+    )
+    plain, secure = free_port(), free_port()
+    addresses = f"ldap://127.0.0.1:{plain} ldaps://127.0.0.1:{secure}"
+    with servers.running(
+        tmp_path, secure, server, "-d", "0", "-f", tmp_path / "slapd.conf", "-h", addresses
+    ) as process:
+        process.plain, process.secure = f"ldap://localhost:{plain}", f"ldaps://localhost:{secure}"
+        process.settings = {"url": process.plain, "base": BASE, "bind_dn": f"cn=reader,{BASE}", "password": "sample"}
+        process.settings["authority"] = authority.cert_pem.bytes().decode()
+        yield process
+
+
+def behind(slapd, shop, **settings):
+    gateway = Gateway(shop)
+    answer = shop.api("PUT", f"gateways/{gateway.id}/directory", slapd.settings | settings)
+    assert (answer.status_code, "password" in answer.json()) == (200, False)
+    return gateway
+
+
+def test_a_person_is_found_over_tls_and_calls_on_their_units_subscription(slapd, shop, customer, upstream):
+    sales = shop.customer()
+    for url in (slapd.plain, slapd.secure):
+        gateway = behind(slapd, shop, url=url, subscription=customer.subscription, units={"sales": sales.subscription})
+        assert [gateway.call(who).status_code for who in ("ada", "ada2", "bob")] == [200] * 3
+        ada, also_ada, bob = (arrival.headers for arrival in upstream.arrivals[-3:])
+        assert (ada["Tollhouse-User"], ada["Tollhouse-Unit"], ada["Tollhouse-Account"]) == (
+            "Ada",
+            "Research",
+            customer.account,
+        )
+        assert (also_ada["Tollhouse-Session"], bob["Tollhouse-Account"]) == (ada["Tollhouse-Session"], sales.account)
+
+
+def test_a_client_id_is_never_part_of_the_filter_and_a_shared_one_is_nobodys(slapd, shop, customer):
+    gateway = behind(slapd, shop, subscription=customer.subscription)
+    for who in ("nobody", "*", "ada*", "bo*", "ada)(uid=*", "\\61da", "shared"):
+        assert refusal(gateway.call(who)) == (401, "subscriber_unknown")
+
+
+def test_a_directory_that_is_down_or_misconfigured_is_a_503(slapd, shop, customer):
+    wrong = [
+        {"password": "wrong"},
+        {"authority": ""},
+        {"base": "dc=other"},
+        {"url": slapd.secure.replace("localhost", "127.0.0.1")},
+    ]
+    for settings in wrong:
+        gateway = behind(slapd, shop, subscription=customer.subscription, **settings)
+        assert refusal(gateway.call("ada")) == (503, "temporarily_unavailable")
+    gateway = behind(slapd, shop, subscription=customer.subscription)
+    gateway.call("ada")
+    slapd.kill(), slapd.wait()
+    assert [gateway.call(who).status_code for who in ("ada", "bob")] == [200, 503]
+
+
+def test_a_resellers_directory_is_kept_off_private_networks(slapd, shop, settings):
+    reseller = shop.reseller("acme")
+    gateway = behind(slapd, reseller, subscription=reseller.customer("retail").subscription)
+    assert gateway.call("ada").status_code == 503
+    settings.RESELLER_NETWORKS = (parse_network("127.0.0.1"),)
+    assert gateway.call("ada").status_code == 200

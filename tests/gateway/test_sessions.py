@@ -1,0 +1,84 @@
+import pytest
+
+from tests.support.gateways import Gateway
+from tests.support.pages import member
+from tests.support.shop import new_token, refusal, run_jobs
+from tests.support.waiting import at_once, eventually
+
+IPHONE = "Mozilla/5.0 (iPhone; CPU iPhone OS 17_0 like Mac OS X) Mobile/15E148"
+
+
+@pytest.fixture
+def gateway(shop, customer):
+    for ids in (["ada", "ada-at-home"], ["bob"], ["eve"]):
+        shop.post("subscribers", subscription=customer.subscription, external_ids=ids)
+    return Gateway(shop)
+
+
+def sessions_seen(upstream):
+    return {arrival.headers["Tollhouse-Session"] for arrival in upstream.arrivals}
+
+
+def test_concurrent_first_calls_over_several_client_ids_open_one_session(gateway, customer, upstream):
+    answers = at_once(*[lambda: gateway.call("ada"), lambda: gateway.call("ada-at-home")] * 10)
+    assert ({answer.status_code for answer in answers}, len(sessions_seen(upstream))) == ({200}, 1)
+    assert customer.usage() == {"calls": "20", "logins": "1"}
+
+
+def test_calls_update_the_last_visit_and_idleness_ends_the_session(gateway, shop, customer, upstream):
+    gateway.call("ada")
+    (first,) = shop.list("sessions")
+    gateway.call("ada")
+    assert shop.get(f"sessions/{first['id']}")["last_seen_at"] > first["last_seen_at"]
+    gateway.change(idle_seconds=1)
+    gateway.call("ada")
+    eventually(lambda: shop.api("GET", f"sessions/{first['id']}").status_code == 404)
+    gateway.call("ada")
+    assert (len(sessions_seen(upstream)), customer.usage()["logins"]) == (2, "2")
+
+
+def test_sessions_and_logins_share_the_seats_exactly(gateway, shop, customer):
+    shop.plan("basic", seats=2)
+    answers = at_once(customer.login, *(lambda who=who: gateway.call(who) for who in ("ada", "bob", "eve")))
+    assert sorted(answer.status_code for answer in answers) == [200, 200, 409, 409]
+    assert customer.usage()["logins"] == "2"
+    for session in shop.list("sessions"):
+        member(shop, customer.account).submit(f"/traffic/sessions/{session['id']}/end")
+    assert [gateway.call(who).status_code for who in ("ada", "bob")] == [200, 200]
+    assert refusal(customer.login()) == (409, "seats_full")
+
+
+def test_a_login_is_a_session_that_ends_with_it(shop, customer, upstream):
+    login = shop.http("POST", "/api/v1/login", {"User-Agent": IPHONE}, auth=(customer.key, customer.secret)).json()
+    customer.call(secret=login["license_key"])
+    run_jobs()
+    path = f"sessions/{upstream.last.headers['Tollhouse-Session']}"
+    assert (shop.get(path)["device"], shop.get(path)["account"]) == ("phone", customer.account)
+    shop.delete(path)
+    assert (customer.call(secret=login["license_key"]).status_code, shop.list("sessions")) == (401, [])
+
+
+def test_device_and_network_come_from_profiles_that_the_operator_can_edit(gateway, shop, upstream):
+    def kinds(agent, bearer=""):
+        gateway.call("ada", **{"User-Agent": agent, "X-Bearer": bearer})
+        return upstream.last.headers["Tollhouse-Device"], upstream.last.headers["Tollhouse-Network"]
+
+    gateway.change(network_type="wifi", network_header="X-Bearer")
+    assert kinds(IPHONE, "LTE") == ("phone", "4g")
+    assert kinds("Mozilla/5.0 (Linux; Android 14; SM-X710)") == ("tablet", "wifi")
+    assert kinds("Till/2.0", "pigeon") == ("other", "other")
+    shop.post("catalog", profiles={"devices": {"till": ["till/*.0"], "anything": ["*"]}})
+    assert kinds("Till/2.0") == ("till", "wifi")
+    assert [
+        change["outcome"]
+        for change in shop.api("POST", "catalog", data=shop.api("GET", "catalog").text).json()["changes"]
+    ] == ["unchanged"] * 3
+
+
+def test_the_upstream_scope_reads_a_session_and_nothing_else(gateway, shop, upstream):
+    gateway.call("ada")
+    shop.token, session = new_token(shop.seller, ["upstream"]), f"sessions/{upstream.last.headers['Tollhouse-Session']}"
+    assert shop.get(session)["user"] == "ada"
+    assert {
+        shop.api(*request).status_code for request in (("GET", "sessions"), ("DELETE", session), ("GET", "accounts"))
+    } == {403}
