@@ -65,7 +65,8 @@ def prepare(upstream_port: int) -> None:
     as_gateway = f"curl {proof} {operator.url}/gw/quotes/v1/quotes/ACME"
     storefronts = "\n".join(f"  {seller.url:34}{seller}" for seller in Seller.objects.order_by("level", "slug"))
     print(
-        f"\nMake a call:\n  {curl}\n\nOr as a trusted gateway that vouches for a phone:\n  {as_gateway}\n\nStorefronts:\n{storefronts}\n\n"
+        f"\nMake a call:\n  {curl}\n\n"
+        f"Or as a trusted gateway that vouches for a phone:\n  {as_gateway}\n\nStorefronts:\n{storefronts}\n\n"
         f"Sign in at any of them with the password {password.read_text()}\n"
         f"  {CUSTOMER_EMAIL:34}a customer, who sees the call counted\n"
         f"  {STAFF_EMAIL:34}that seller's staff\n\n"
