@@ -254,3 +254,34 @@ class IdempotentAnswer(TenantModel):
 
     class Meta(TenantModel.Meta):
         constraints = [models.UniqueConstraint(fields=["seller", "key_hash"], name="one_answer_per_key")]
+
+
+class Webhook(TenantModel):
+    id = models.CharField(primary_key=True, max_length=ID_LENGTH, default=NewId("whk"))
+    url = models.TextField()
+    encrypted_secret = models.TextField()
+    # Empty: all of them.
+    events = models.JSONField(default=list)
+    enabled = models.BooleanField(default=True)
+    created_at = models.DateTimeField(default=timezone.now)
+
+    def __str__(self) -> str:
+        """The rest of its address may be a secret."""
+        return urlsplit(self.url).netloc
+
+
+class Delivery(TenantModel):
+    """One event for one webhook: the outbox and the log."""
+
+    id = models.CharField(primary_key=True, max_length=ID_LENGTH, default=NewId("msg"))
+    webhook = models.ForeignKey(Webhook, models.CASCADE, related_name="+")
+    event = models.CharField(max_length=64)
+    body = models.TextField()
+    attempts = models.PositiveIntegerField(default=0)
+    result = models.CharField(max_length=NAME_LENGTH, blank=True)
+    next_attempt_at = models.DateTimeField(null=True, db_index=True)
+    delivered_at = models.DateTimeField(null=True)
+    created_at = models.DateTimeField(db_index=True)
+
+    class Meta(TenantModel.Meta):
+        verbose_name_plural = "deliveries"

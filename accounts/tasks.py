@@ -5,6 +5,7 @@ from django.contrib.sessions.models import Session
 from accounts.mail.delivery import send_due_mail
 from accounts.models import IdempotentAnswer, Ticket
 from accounts.tenancy import across_sellers
+from accounts.webhooks.delivery import deliver_webhooks
 from portal.kit.jobs import Job
 
 
@@ -17,3 +18,4 @@ def forget_expired(now: datetime) -> None:
 
 SEND_MAIL = Job("send_mail", send_due_mail, every_seconds=2)
 FORGET_EXPIRED = Job("forget_expired", forget_expired, every_seconds=600)
+DELIVER_WEBHOOKS = Job("deliver_webhooks", deliver_webhooks, every_seconds=3)

@@ -12,6 +12,8 @@ from accounts.teams import pages as teams
 from accounts.tokens import api as tokens_api
 from accounts.tokens import pages as tokens
 from accounts.users import pages as users
+from accounts.webhooks import api as webhooks_api
+from accounts.webhooks import pages as webhooks
 
 router = SimpleRouter(trailing_slash=False)
 router.register("api/v1/accounts", customers_api.Accounts, "api-accounts")
@@ -20,6 +22,8 @@ router.register("api/v1/invitations", teams_api.Invitations, "api-invitations")
 router.register("api/v1/tokens", tokens_api.Tokens, "api-tokens")
 router.register("api/v1/domains", sellers_api.Domains, "api-domains")
 router.register("api/v1/audit-log", audit_api.AuditLog, "api-audit-log")
+router.register("api/v1/webhooks", webhooks_api.Webhooks, "api-webhooks")
+router.register("api/v1/deliveries", webhooks_api.Deliveries, "api-deliveries")
 
 DOMAIN = r"^domains/(?P<seller_id>\w+)/(?P<domain>[a-z0-9.-]+)"
 
@@ -56,6 +60,11 @@ urlpatterns = [
     path("settings/mail", sellers.edit_mail_server, name="edit-mail-server"),
     path("settings/domain", sellers.edit_domain, name="edit-domain"),
     path("settings/support", sellers.edit_support, name="edit-support"),
+    path("settings/webhooks", webhooks.webhooks, name="webhooks"),
+    path("settings/webhooks/new", webhooks.new_webhook, name="new-webhook"),
+    path("settings/webhooks/<slug:webhook_id>/edit", webhooks.edit_webhook, name="edit-webhook"),
+    path("settings/webhooks/<slug:webhook_id>/delete", webhooks.delete_webhook, name="delete-webhook"),
+    path("settings/webhooks/deliveries/<slug:delivery_id>/resend", webhooks.resend, name="resend"),
     path("support", sellers.enter_support, name="support-enter"),
     re_path(f"{DOMAIN}/approve$", sellers.decide_domain, {"approved": True}, name="approve-domain"),
     re_path(f"{DOMAIN}/refuse$", sellers.decide_domain, {"approved": False}, name="refuse-domain"),

@@ -1,7 +1,9 @@
 from billing.cards.renewals import charge_cards
+from billing.imports.actions import run_imports
 from billing.invoices.mailing import mail_invoices
 from billing.periods.sweep import close_periods
 from billing.usage.moving import move_journal
+from billing.usage.retirement import announce_retirements
 from billing.usage.warnings import warn_about_quotas
 from portal.kit.jobs import Job
 
@@ -10,3 +12,5 @@ WARN_ABOUT_QUOTAS = Job("warn_about_quotas", warn_about_quotas, every_seconds=10
 CLOSE_PERIODS = Job("close_periods", close_periods, every_seconds=15)
 CHARGE_CARDS = Job("charge_cards", charge_cards, every_seconds=10)
 MAIL_INVOICES = Job("mail_invoices", mail_invoices, every_seconds=5)
+RUN_IMPORTS = Job("run_imports", run_imports, every_seconds=5)
+ANNOUNCE_RETIREMENTS = Job("announce_retirements", announce_retirements, every_seconds=600)

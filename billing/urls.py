@@ -5,6 +5,8 @@ from billing.cards import api as cards_api
 from billing.cards import pages as cards
 from billing.coupons import api as coupons_api
 from billing.coupons import pages as coupons
+from billing.imports import api as imports_api
+from billing.imports import pages as imports
 from billing.invoices import api as invoices_api
 from billing.invoices import pages as invoices
 from billing.payments import api as payments_api
@@ -23,6 +25,7 @@ router.register("api/v1/invoices", invoices_api.Invoices, "api-invoices")
 router.register("api/v1/credit-notes", invoices_api.CreditNotes, "api-credit-notes")
 router.register("api/v1/payments", payments_api.Payments, "api-payments")
 router.register("api/v1/coupons", coupons_api.Coupons, "api-coupons")
+router.register("api/v1/imports", imports_api.Imports, "api-imports")
 
 SUBSCRIPTION, INVOICE = "subscriptions/<slug:subscription_id>", "invoices/<slug:invoice_id>"
 
@@ -39,6 +42,10 @@ urlpatterns = [
     path(f"{SUBSCRIPTION}/coupon", customer_pages.redeem, name="redeem"),
     path(f"{SUBSCRIPTION}/cancel", customer_pages.cancel, name="cancel"),
     path(f"{SUBSCRIPTION}/resume", customer_pages.resume, name="resume"),
+    path("imports/new", imports.new_import, name="new-import"),
+    path("imports/<slug:import_id>", imports.show_import, name="import"),
+    path("customers.csv", imports.export_customers, name="export-customers"),
+    path("api/v1/customers.csv", imports_api.CustomersExport.as_view(), name="api-customers-export"),
     path("invoices", invoices.invoices, name="invoices"),
     path("invoices/books.csv", invoices.export_books, name="export-books"),
     path(INVOICE, invoices.invoice, name="invoice"),

@@ -37,6 +37,8 @@ Decision = Callable[[Verdict, Grant], Charge | None]
 def _call(verdict: Verdict, public: Grant, *, is_proxied: bool) -> Charge:
     call = verdict.call
     upstream = verdict.upstream = public.routes.upstream(call.service, call.version)
+    verdict.headers |= upstream.notices
+    checks.check_not_retired(call, upstream)
     route = verdict.route = upstream.route(call.method, call.path)
     caller = None if route.is_open else _caller_in_good_standing(verdict)
     if caller:
@@ -81,7 +83,7 @@ def _caller_in_good_standing(verdict: Verdict) -> Caller:
         raise verdict.doubt
     caller = checks.check_identity(verdict.call, verdict.caller)
     checks.check_standing(caller, verdict.call.now)
-    verdict.headers = checks.standing_headers(caller, verdict.call.now)
+    verdict.headers |= checks.standing_headers(caller, verdict.call.now)
     return caller
 
 

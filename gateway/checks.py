@@ -11,6 +11,11 @@ from portal.kit.addresses import is_within
 from portal.kit.refusals import Refusal
 
 
+def check_not_retired(call: Call, upstream: Upstream) -> None:
+    if upstream.sunset and call.now >= upstream.sunset:
+        raise Refusal("version_retired")
+
+
 def check_identity(call: Call, caller: Caller | None) -> Caller:
     if caller and caller.is_subscriber:
         if caller.is_revoked:

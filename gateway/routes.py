@@ -4,7 +4,9 @@ import logging
 import os
 from collections import defaultdict
 from dataclasses import dataclass
+from datetime import datetime
 
+from django.utils.http import http_date
 from yarl import URL
 
 from gateway.contracts.contract import Contract
@@ -55,6 +57,9 @@ class Upstream:
     # None if a value cannot be had. Calling without it could be worse than not calling.
     headers: dict[str, str] | None
     operations: Matcher[Route] | Route
+    sunset: datetime | None
+    # What each answer says of the version's end.
+    notices: dict[str, str]
 
     def route(self, method: str, path: str) -> Route:
         if path[:1] not in ("", "/") or "#" in path:
@@ -107,7 +112,15 @@ def _upstream(service: Service, version: Version, listed: list[tuple[Pattern, Ro
         cors=frozenset(version.cors),
         headers=_resolved_headers(service, version),
         operations=Matcher(listed) if version.lists_operations else _route(service, version, Operation(), {}),
+        sunset=version.sunset,
+        notices=_notices(version),
     )
+
+
+def _notices(version: Version) -> dict[str, str]:
+    """RFC 9745 and RFC 8594."""
+    notices = {"Deprecation": f"@{int(version.deprecated.timestamp())}"} if version.deprecated else {}
+    return notices | ({"Sunset": http_date(version.sunset.timestamp())} if version.sunset else {})
 
 
 def _step(operation: Operation, workflows: dict[str, Workflow]) -> Step | None:

@@ -8,13 +8,14 @@ from django.utils import timezone
 
 from accounts.models import NAME_LENGTH, Account
 from accounts.tenancy import TenantModel
-from licensing.periods import Span, period_at
+from licensing.periods import Span, add_months, period_at
 from licensing.rates import Rate
 from licensing.standing import Dates
 from portal.kit.ids import ID_LENGTH, NewId
 from portal.kit.secrets import HASH_LENGTH
 
 SLUG_LENGTH = 64
+LONGEST_PREPAID_MONTHS = 1200
 # Built-in meters, beside calls. On a resale plan, accounts are the reseller's customers that were active in the period.
 LOGINS_METER, ACCOUNTS_METER = "logins", "accounts"
 
@@ -67,11 +68,16 @@ class Version(models.Model):
     cors = models.JSONField(default=list)
     example = models.TextField(blank=True)
     allow = models.JSONField(null=True)
+    deprecated = models.DateTimeField(null=True)
+    sunset = models.DateTimeField(null=True)
     lists_operations = models.BooleanField()
 
     class Meta:
         ordering = ["id"]
         constraints = [models.UniqueConstraint(fields=["service", "slug"], name="one_version_per_slug")]
+
+    def is_retired(self, now: datetime) -> bool:
+        return self.sunset is not None and now >= self.sunset
 
 
 class Operation(models.Model):
@@ -146,6 +152,8 @@ class Subscription(TenantModel):
     # When the sweep looks at this subscription next, and the last notice that it queued.
     notice_due_at = models.DateTimeField(null=True, db_index=True)
     last_notice = models.CharField(max_length=64, blank=True)
+    # The one that webhooks were last told of.
+    last_standing = models.CharField(max_length=16, blank=True)
     created_at = models.DateTimeField(default=timezone.now)
 
     class Meta(TenantModel.Meta):
@@ -195,6 +203,12 @@ class Subscription(TenantModel):
         now = self.within_periods(now)
         if self.trial_ends_at and self.dates.is_trial(now):
             return Span(self.starts_at, self.anchor or self.trial_ends_at)
+        if self.anchor and now < self.anchor:
+            # An imported customer's time that was paid for elsewhere. Its quotas count back from the anchor.
+            prepaid = period_at(
+                self.anchor, now, self.period_months, since=add_months(self.anchor, -LONGEST_PREPAID_MONTHS)
+            )
+            return Span(max(prepaid.start, self.starts_at), prepaid.end)
         return self.regular_period(now)
 
     def regular_period(self, now: datetime) -> Span:

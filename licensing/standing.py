@@ -92,3 +92,9 @@ class Dates:
             return None
         steps = (self.starts_at, self.expires_at - self.remind, self.expires_at, self.expires_at + self.grace)
         return earliest(*(step for step in steps if step > now))
+
+    def next_change_at(self, now: datetime) -> datetime | None:
+        """When the standing may next be another."""
+        reminder = self.term_ends_at and self.term_ends_at - self.remind
+        moments = (self.starts_at, self.anchor, reminder, self.expires_at, self.cut_off_at, self.over_at)
+        return earliest(*(moment for moment in moments if moment and moment > now))

@@ -5,7 +5,7 @@ from rest_framework.routers import SimpleRouter
 from portal import views
 from portal.catalog import api as catalog_api
 from portal.catalog import pages as catalog
-from portal.dashboards import customers, overview, storefront, subscriptions
+from portal.dashboards import customers, overview, reference, storefront, subscriptions
 
 router = SimpleRouter(trailing_slash=False)
 router.register("api/v1/plans", catalog_api.Plans, "api-plans")
@@ -22,6 +22,9 @@ urlpatterns = [
     path("plans/<slug:slug>/edit", catalog.edit_plan, name="edit-plan"),
     path("plans/<slug:slug>/delete", catalog.delete_plan, name="delete-plan"),
     path("services/<slug:slug>/delete", catalog.delete_service, name="delete-service"),
+    path("refusals", reference.refusals, name="refusals"),
+    path("refusals/<slug:code>", reference.refusals, name="refusal"),
+    path(".well-known/api-catalog", reference.api_catalog, name="well-known-catalog"),
     path("healthz", views.healthz, name="healthz"),
     path("readyz", views.readyz, name="readyz"),
     path("api/v1/openapi.json", SpectacularJSONAPIView.as_view(), name="api-schema"),

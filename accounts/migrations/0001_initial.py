@@ -354,6 +354,67 @@ class Migration(migrations.Migration):
                 "base_manager_name": "objects",
             },
         ),
+        migrations.CreateModel(
+            name="Webhook",
+            fields=[
+                (
+                    "id",
+                    models.CharField(
+                        default=portal.kit.ids.NewId("whk"), max_length=32, primary_key=True, serialize=False
+                    ),
+                ),
+                ("url", models.TextField()),
+                ("encrypted_secret", models.TextField()),
+                ("events", models.JSONField(default=list)),
+                ("enabled", models.BooleanField(default=True)),
+                ("created_at", models.DateTimeField(default=django.utils.timezone.now)),
+                (
+                    "seller",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
+                    ),
+                ),
+            ],
+            options={
+                "abstract": False,
+                "base_manager_name": "objects",
+            },
+        ),
+        migrations.CreateModel(
+            name="Delivery",
+            fields=[
+                (
+                    "id",
+                    models.CharField(
+                        default=portal.kit.ids.NewId("msg"), max_length=32, primary_key=True, serialize=False
+                    ),
+                ),
+                ("event", models.CharField(max_length=64)),
+                ("body", models.TextField()),
+                ("attempts", models.PositiveIntegerField(default=0)),
+                ("result", models.CharField(blank=True, max_length=200)),
+                ("next_attempt_at", models.DateTimeField(db_index=True, null=True)),
+                ("delivered_at", models.DateTimeField(null=True)),
+                ("created_at", models.DateTimeField(db_index=True)),
+                (
+                    "seller",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
+                    ),
+                ),
+                (
+                    "webhook",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.CASCADE, related_name="+", to="accounts.webhook"
+                    ),
+                ),
+            ],
+            options={
+                "verbose_name_plural": "deliveries",
+                "abstract": False,
+                "base_manager_name": "objects",
+            },
+        ),
         migrations.AddConstraint(
             model_name="seller",
             constraint=models.UniqueConstraint(

@@ -10,7 +10,7 @@ from accounts.models import NAME_LENGTH, Token
 from accounts.roles import Ability
 from accounts.tokens import actions
 from accounts.viewers import Visit
-from portal.kit.forms import Form, MomentField, form_page
+from portal.kit.forms import Form, MomentField, form_page, secret_page
 from portal.kit.paging import page_of
 
 
@@ -33,7 +33,8 @@ def tokens(request: Visit) -> HttpResponse:
 def new_token(request: Visit) -> HttpResponse:
     def act(data: dict[str, Any]) -> HttpResponse:
         token, secret = actions.create_token(**data, by=request.viewer.actor, now=request.now)
-        return render(request, "accounts/token_created.html", {"token": token, "secret": secret})
+        note = "Send it to the management API as 'Authorization: Bearer TOKEN'."
+        return secret_page(request, title=str(token), secret=secret, note=note, back=reverse("tokens"))
 
     return form_page(
         request,

@@ -8,6 +8,7 @@ from django.urls import reverse
 from accounts.audit import trail
 from accounts.mail.outbox import queue_mail
 from accounts.viewers import Actor
+from accounts.webhooks.events import emit
 from billing.cards.provider import Card, Failed, Failure, State, Unanswered, provider
 from billing.models import BillingProfile, CardAttempt, Invoice, Payment
 from billing.payments import settling
@@ -113,7 +114,9 @@ def _after_failed_renewal(invoice: Invoice, failure: Failure, now: datetime) -> 
         )
     if invoice.is_carried_over:
         settling.settle(invoice.account, invoice.currency, now=now)
-    elif failure in (Failure.REJECTED, Failure.UNANSWERED):
+        return
+    emit("payment.failed", account=invoice.account_id, invoice=invoice.id, now=now)
+    if failure in (Failure.REJECTED, Failure.UNANSWERED):
         trail.record("card.charge_failed", invoice, by=PROVIDER, why=f"{failure}; check it at Stripe")
     else:
         queue_mail(

@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 from accounts.models import Account
+from accounts.webhooks.events import emit
 from billing.invoices.lines import Line, less_amount, less_percent, taxed
 from billing.models import BillingProfile, BillingSettings, Coupon, Invoice, Redemption, Schedule
 from billing.money import round_half_up
@@ -44,6 +45,12 @@ def issue(
         created_at=now,
         due_at=now + timedelta(days=settings.terms_days),
         charge_at=now if profile.provider_card else None,
+    )
+    emit(
+        "invoice.credited" if invoice.is_credit_note else "invoice.issued",
+        account=account.id,
+        invoice=invoice.id,
+        now=now,
     )
     settle(account, invoice.currency, now=now, known=subscription, documents=[*earlier, invoice])
     return invoice

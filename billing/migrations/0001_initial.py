@@ -105,6 +105,46 @@ class Migration(migrations.Migration):
             },
         ),
         migrations.CreateModel(
+            name="Import",
+            fields=[
+                (
+                    "id",
+                    models.CharField(
+                        default=portal.kit.ids.NewId("imp"), max_length=32, primary_key=True, serialize=False
+                    ),
+                ),
+                (
+                    "state",
+                    models.CharField(
+                        choices=[
+                            ("previewed", "Previewed"),
+                            ("queued", "Queued"),
+                            ("done", "Done"),
+                            ("failed", "Failed"),
+                        ],
+                        default="previewed",
+                        max_length=16,
+                    ),
+                ),
+                ("content", models.BinaryField()),
+                ("options", models.JSONField()),
+                ("summary", models.JSONField()),
+                ("errors", models.JSONField(default=dict)),
+                ("actor", models.JSONField(default=dict)),
+                ("created_at", models.DateTimeField()),
+                (
+                    "seller",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
+                    ),
+                ),
+            ],
+            options={
+                "abstract": False,
+                "base_manager_name": "objects",
+            },
+        ),
+        migrations.CreateModel(
             name="Invoice",
             fields=[
                 (
@@ -472,6 +512,24 @@ class Migration(migrations.Migration):
             },
         ),
         migrations.CreateModel(
+            name="VersionNotice",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("account_id", models.CharField(max_length=32)),
+                ("topic", models.CharField(max_length=255)),
+                (
+                    "seller",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
+                    ),
+                ),
+            ],
+            options={
+                "abstract": False,
+                "base_manager_name": "objects",
+            },
+        ),
+        migrations.CreateModel(
             name="ActiveCustomer",
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
@@ -667,5 +725,9 @@ class Migration(migrations.Migration):
         migrations.AddConstraint(
             model_name="redemption",
             constraint=models.UniqueConstraint(fields=("coupon", "account"), name="one_redemption_per_account"),
+        ),
+        migrations.AddConstraint(
+            model_name="versionnotice",
+            constraint=models.UniqueConstraint(fields=("topic", "account_id"), name="one_notice_per_version"),
         ),
     ]

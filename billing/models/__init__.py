@@ -1,7 +1,8 @@
+from billing.models.imports import Import
 from billing.models.invoices import BillingProfile, BillingSettings, Invoice
 from billing.models.payments import CardAttempt, Payment
 from billing.models.prices import Coupon, Period, Price, Redemption, Schedule
-from billing.models.usage import ActiveCustomer, HourlyUsage, JournalPosition, PeriodUsage, UsageReport
+from billing.models.usage import ActiveCustomer, HourlyUsage, JournalPosition, PeriodUsage, UsageReport, VersionNotice
 
 __all__ = [
     "ActiveCustomer",
@@ -10,6 +11,7 @@ __all__ = [
     "CardAttempt",
     "Coupon",
     "HourlyUsage",
+    "Import",
     "Invoice",
     "JournalPosition",
     "Payment",
@@ -19,4 +21,5 @@ __all__ = [
     "Redemption",
     "Schedule",
     "UsageReport",
+    "VersionNotice",
 ]

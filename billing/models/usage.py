@@ -122,3 +122,13 @@ class JournalPosition(models.Model):
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["shard", "epoch"], name="one_position_per_journal")]
+
+
+class VersionNotice(TenantModel):
+    """An account has been told these dates of this version."""
+
+    account_id = models.CharField(max_length=ID_LENGTH)
+    topic = models.CharField(max_length=255)
+
+    class Meta(TenantModel.Meta):
+        constraints = [models.UniqueConstraint(fields=["topic", "account_id"], name="one_notice_per_version")]

@@ -147,7 +147,8 @@ def _choose_plan(schedule: Schedule, plan: Plan, *, by: Actor, now: datetime) ->
     if subscription.ends_at and (subscription.ends_at <= now or months > subscription.period_months):
         raise Invalid(plan=f"This subscription has a fixed end. Contact {subscription.seller} to change it.")
     was_free = schedule.price is None
-    if is_trial or is_upgrade(schedule, price):
+    # Time that was paid for elsewhere cannot be prorated, so an imported customer's upgrade waits for its end.
+    if is_trial or (is_upgrade(schedule, price) and closing.latest_period(subscription)):
         _set_plan(schedule, plan, by=by, now=now)
     else:
         _set_next_plan(schedule, plan, by=by, now=now)

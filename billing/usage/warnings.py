@@ -7,6 +7,7 @@ from django.db import transaction
 
 from accounts.mail.outbox import queue_mail
 from accounts.tenancy import across_sellers, seller_scope
+from accounts.webhooks.events import emit
 from billing.models import PeriodUsage
 from licensing.models import Subscription
 from licensing.subscriptions.notices import renewal_link
@@ -56,6 +57,14 @@ def _warn(total: PeriodUsage, subscription: Subscription, now: datetime) -> None
     limit, resets_at = subscription.quota(now)[total.meter], subscription.quota_resets_at(now)
     total.warned_at_percent, total.warned_of_limit = percent, plain(limit)
     total.save(update_fields=["warned_at_percent", "warned_of_limit"])
+    emit(
+        "quota.reached",
+        account=subscription.account_id,
+        subscription=subscription.id,
+        meter=total.meter,
+        percent=percent,
+        now=now,
+    )
     queue_mail(
         subscription.seller,
         subscription.account.email,

@@ -38,6 +38,8 @@ def headers_for_client(raw: Iterable[tuple[bytes, bytes]], status: int, upstream
     for name, value in received:
         if name in NEVER_PASSED or name in named or name.startswith(("tollhouse-", "access-control-")):
             continue
+        if upstream.notices and name.title() in upstream.notices:
+            continue
         if not SENDABLE_NAME.fullmatch(name) or CONTROL_CHARACTER.search(value):
             continue
         if (name == "set-cookie" and PORTAL_COOKIE.match(value)) or (name == "content-length" and status in (204, 304)):

@@ -12,7 +12,7 @@ from accounts.viewers import Visit
 from gateway.models import TrustedGateway
 from gateway.trusted import actions, plugins
 from gateway.trusted.forms import DirectoryForm, GatewayForm
-from portal.kit.forms import form_page
+from portal.kit.forms import form_page, secret_page
 from portal.kit.paging import page_of
 
 READS = {"header": "A header", "msisdn": "A phone number", "basic": "A Basic user name", "jwt": "A JSON Web Token"}
@@ -30,7 +30,8 @@ def gateways(request: Visit) -> HttpResponse:
 
 
 def _show_secret(request: Visit, gateway: TrustedGateway, secret: str) -> HttpResponse:
-    return render(request, "gateway/gateway_secret.html", {"gateway": gateway, "secret": secret})
+    note = "The gateway sends it as Tollhouse-Gateway, beside the header that names the person."
+    return secret_page(request, title=str(gateway), secret=secret, note=note, back=reverse("gateways"))
 
 
 @staff(Ability.OWN)

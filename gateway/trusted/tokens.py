@@ -7,14 +7,13 @@ import time
 from collections.abc import Mapping
 from http.client import HTTPException
 from typing import Any
-from urllib.parse import urlsplit
 
 import jwt
 from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives.serialization import load_pem_public_key
 
 from gateway.trusted.options import header_option, known_options
-from portal.kit.outbound import fetch
+from portal.kit.outbound import fetch, is_web_address
 from portal.kit.refusals import Refusal
 
 logger = logging.getLogger(__name__)
@@ -79,11 +78,7 @@ class Jwt:
         self._key_set, self._algorithms = None, ASYMMETRIC
         self._key: Any = given.get("key")
         if self._key is None:
-            if (
-                (url := urlsplit(given["jwks_url"])).scheme not in ("http", "https")
-                or not url.hostname
-                or url.port == 0
-            ):
+            if not is_web_address(given["jwks_url"]):
                 raise ValueError("jwks_url must be an http or https address.")
             self._key_set = KeySet(given["jwks_url"], is_guarded=is_guarded)
         elif "-----BEGIN" in self._key:

@@ -48,7 +48,8 @@ def explain(holder: Key | Subscriber, call: Call) -> list[Finding]:
     caller, verdict, call.credential = grant.caller, Verdict(call, public=grant, grant=grant), Credential("")
     assert caller is not None
     try:
-        route = verdict.route = grant.routes.upstream(call.service, call.version).route(call.method, call.path)
+        checks.check_not_retired(call, upstream := grant.routes.upstream(call.service, call.version))
+        route = verdict.route = upstream.route(call.method, call.path)
     except Refusal as refusal:
         return [Finding("Operation", "refuses", refusal.code, refusal.detail)]
     findings = [

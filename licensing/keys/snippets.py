@@ -25,7 +25,7 @@ def curl_line(subscription: Subscription, secret: str = PLACEHOLDER, key_id: str
     service = next((services[slug] for slug in subscription.plan.services if slug in services), None)
     if service is None:
         return f"curl -H 'Authorization: Bearer {secret}' {base}/api/v1/me"
-    version = list(service.versions.all())[-1]
+    version = min(reversed(service.versions.all()), key=lambda one: bool(one.deprecated or one.sunset))
     method, path = example_call(service, version)
     target = ("" if method == "GET" else f"-X {method} ") + shlex.quote(
         f"{base}/gw/{service.slug}/{version.slug}{path}"

@@ -136,6 +136,7 @@ class Migration(migrations.Migration):
                 ("turning_period_end", models.DateTimeField(null=True)),
                 ("notice_due_at", models.DateTimeField(db_index=True, null=True)),
                 ("last_notice", models.CharField(blank=True, max_length=64)),
+                ("last_standing", models.CharField(blank=True, max_length=16)),
                 ("created_at", models.DateTimeField(default=django.utils.timezone.now)),
                 (
                     "account",
@@ -228,6 +229,8 @@ class Migration(migrations.Migration):
                 ("cors", models.JSONField(default=list)),
                 ("example", models.TextField(blank=True)),
                 ("allow", models.JSONField(null=True)),
+                ("deprecated", models.DateTimeField(null=True)),
+                ("sunset", models.DateTimeField(null=True)),
                 ("lists_operations", models.BooleanField()),
                 (
                     "service",

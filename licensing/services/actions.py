@@ -16,7 +16,7 @@ from portal.kit.encryption import Undecryptable, decrypt, encrypt
 from portal.kit.refusals import Refusal
 
 SERVICE_FIELDS = ("name", "description", "access", "rate", "external")
-VERSION_FIELDS = ("upstream", "timeout", "max_body", "cors", "example", "allow")
+VERSION_FIELDS = ("upstream", "timeout", "max_body", "cors", "example", "allow", "deprecated", "sunset")
 OPERATION_FIELDS = ("match", "access", "rate", "units", "allow", "step")
 
 

@@ -166,7 +166,7 @@ def set_converts(subscription: Subscription, converts: bool, *, by: Actor, now: 
 
 
 def cancellation_date(subscription: Subscription, now: datetime) -> datetime:
-    end = earliest(subscription.period(now).end, subscription.dates.term_ends_at)
+    end = earliest(max(subscription.period(now).end, subscription.anchor or now), subscription.dates.term_ends_at)
     return end if end and subscription.starts_at <= now < end and not subscription.awaits_payment else now
 
 

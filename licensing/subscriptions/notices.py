@@ -7,8 +7,9 @@ from django.urls import reverse
 
 from accounts.mail.outbox import queue_mail, withdraw_mail
 from accounts.tenancy import due_everywhere, seller_scope
+from accounts.webhooks.events import emit
 from licensing.models import Subscription
-from licensing.standing import CALLABLE, Dates, Standing
+from licensing.standing import CALLABLE, Dates, Standing, earliest
 from portal.kit.changes import lock
 from portal.kit.jobs import isolated
 
@@ -73,8 +74,17 @@ def _queue_notice(subscription: Subscription, now: datetime) -> None:
             stale_at=next_stage_at,
             now=now,
         )
-    subscription.last_notice, subscription.notice_due_at = notice, next_stage_at
-    subscription.save(update_fields=["last_notice", "notice_due_at"])
+    if (standing := dates.standing(now)) != subscription.last_standing:
+        emit(
+            "standing.changed",
+            account=subscription.account_id,
+            subscription=subscription.id,
+            standing=standing,
+            now=now,
+        )
+    subscription.last_notice, subscription.last_standing = notice, standing
+    subscription.notice_due_at = earliest(next_stage_at, dates.next_change_at(now))
+    subscription.save(update_fields=["last_notice", "last_standing", "notice_due_at"])
 
 
 def renewal_link(subscription: Subscription, page: str = "") -> str:

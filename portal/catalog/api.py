@@ -134,7 +134,7 @@ class VersionSerializer(serializers.ModelSerializer[Version]):
 
     class Meta:
         model = Version
-        fields = ["slug", "lists_operations", "operations"]
+        fields = ["slug", "deprecated", "sunset", "lists_operations", "operations"]
 
 
 class ServiceSerializer(serializers.ModelSerializer[Service]):

@@ -47,6 +47,8 @@ def _check_version(node: Node, version: dict[str, Any]) -> None:
         raise written["operations"].mistake(
             "List operations, write {} to pass none, or remove this to pass every path."
         )
+    if version["deprecated"] and version["sunset"] and version["sunset"] < version["deprecated"]:
+        raise written["sunset"].mistake("The sunset cannot come before the deprecation.")
     for name in version["upstream_headers"]:
         if name.lower() in HOP_BY_HOP | {"content-length", "expect"} or name.lower().startswith("tollhouse-"):
             raise node.at("upstream_headers").entries()[name].mistake("The gateway sets this header itself.")
@@ -78,13 +80,15 @@ VERSION = Record(
         "timeout": (values.duration(SECOND, timedelta(days=1)), timedelta(seconds=30)),
         "max_body": (values.SIZE, None),
         "cors": (ListOf(values.ORIGIN), []),
+        "deprecated": (values.MOMENT, None),
+        "sunset": (values.MOMENT, None),
         "example": (values.matching(re.compile(r"/\S{0,500}"), "Write a path, such as /quotes/ACME."), ""),
         "upstream_headers": (Named(HeaderValue(), HEADER_NAME, "This cannot be a header's name.", most=50), {}),
         "allow": (ALLOW, None),
         "operations": (Named(OPERATION, DOTTED_SLUG, SLUG_ADVICE, most=10_000), None),
     },
     _check_version,
-    unsupported=frozenset({"deprecated", "openapi", "sunset"}),
+    unsupported=frozenset({"openapi"}),
 )
 
 SERVICE = Record(

@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Sequence
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from urllib.parse import urlsplit
 
+from django.core.exceptions import ValidationError
 from yarl import URL
 
 from licensing.models import ACCOUNTS_METER, LOGINS_METER, SLUG_LENGTH
@@ -13,6 +14,7 @@ from licensing.rates import SECONDS
 from licensing.services.patterns import Pattern
 from portal.catalog.shapes import ListOf, Named, Scalar, Shape
 from portal.kit import durations
+from portal.kit.moments import check_moment
 from portal.kit.quantities import LARGEST, METER_NAME, plain
 from portal.kit.spelling import suggestion
 
@@ -99,6 +101,15 @@ def duration(shortest: timedelta, longest: timedelta) -> Scalar:
     return Scalar(parse, durations.short)
 
 
+def _moment(written: str) -> datetime:
+    try:
+        moment = datetime.fromisoformat(written)
+        check_moment(moment)
+    except (ValueError, ValidationError):
+        raise ValueError("Write a date such as 2030-01-31, or a time such as 2030-01-31T12:00:00Z.") from None
+    return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+
+
 def _rate(written: str) -> str:
     found = re.fullmatch(r"([0-9][0-9_]{0,11}) *(?:/|per ) *([a-z]+)", written.lower())
     units = [unit for unit in SECONDS if found and found[2] in (unit, f"{unit}s", unit[:3], unit[0])]
@@ -159,6 +170,7 @@ SLUG_VALUE = matching(SLUG, SLUG_ADVICE)
 SLUGS = ListOf(SLUG_VALUE)
 TRUTH = Scalar(_truth)
 QUANTITY = decimal(6)
+MOMENT = Scalar(_moment, lambda moment: moment.isoformat().removesuffix("T00:00:00+00:00"))
 RATE = Scalar(_rate)
 SIZE = Scalar(_size, _spell_size)
 UPSTREAM = Scalar(_upstream)

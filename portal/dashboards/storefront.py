@@ -1,7 +1,10 @@
+from datetime import datetime
+
 from django.http import HttpResponse
 from django.shortcuts import render
 
 from accounts.access import public
+from accounts.models import Seller
 from accounts.viewers import Visit
 from billing.prices.actions import current_terms
 from billing.prices.wording import in_words
@@ -16,12 +19,16 @@ def _has_open_calls(service: Service) -> bool:
     return service.access == Access.OPEN or any(operation.access == Access.OPEN for operation in operations)
 
 
+def services_on_offer(seller: Seller, now: datetime) -> list[Service]:
+    sold = {slug for listed in Plan.objects.filter(public=True).values_list("services", flat=True) for slug in listed}
+    supplied = whole_services().filter(slug__in=supply_of(seller, now).services)
+    return [service for service in supplied if service.slug in sold or _has_open_calls(service)]
+
+
 @public
 def storefront(request: Visit) -> HttpResponse:
-    supply = supply_of(request.seller, request.now)
-    supplied = {service.slug: service for service in whole_services().filter(slug__in=supply.services)}
+    supplied = {service.slug: service for service in services_on_offer(request.seller, request.now)}
     plans = list(Plan.objects.filter(public=True).order_by("created_at"))
-    sold = {slug for plan in plans for slug in plan.services}
     account = getattr(request, "account", None)
     subscriptions = account.subscriptions.select_related("plan") if account else []
     held = {s.plan_id: s for s in subscriptions if not s.dates.is_over(request.now)}
@@ -37,6 +44,6 @@ def storefront(request: Visit) -> HttpResponse:
             )
             for plan in plans
         ],
-        "services": [service for slug, service in supplied.items() if slug in sold or _has_open_calls(service)],
+        "services": list(supplied.values()),
     }
     return render(request, "portal/storefront.html", context)

@@ -3,6 +3,12 @@ services:
     name: Stock quotes
     description: Today's prices and a week of history. Every figure is made up.
     versions:
+      v0:
+        upstream: http://127.0.0.1:9001
+        deprecated: 2026-01-01
+        sunset: 2036-01-01
+        operations:
+          quote: {match: "GET /quotes/{symbol}"}
       v1:
         upstream: http://127.0.0.1:9001   # The demo puts its sample upstream's address here.
         example: /quotes/ACME

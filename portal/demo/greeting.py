@@ -34,9 +34,10 @@ def _remembered(name: str) -> Path:
 
 def _point_at_upstream(port: int) -> None:
     """The sample upstream takes a free port, which differs from start to start."""
-    for service in whole_services().filter(slug__in=SERVICES, versions__slug="v1"):
+    for service in whole_services().filter(slug__in=SERVICES):
         wanted = describe_service(service)
-        wanted["versions"]["v1"]["upstream"] = f"http://127.0.0.1:{port}"
+        for version in wanted["versions"].values():
+            version["upstream"] = f"http://127.0.0.1:{port}"
         put_service(service.slug, wanted, by=DEMO)
 
 

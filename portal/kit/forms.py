@@ -110,3 +110,7 @@ def form_page(
                 return outcome
             return HttpResponseRedirect(outcome if isinstance(outcome, str) else then or back)
     return render(request, template, {"form": form, "back": back, **context}, status=status)
+
+
+def secret_page(request: HttpRequest, *, title: str, secret: str, note: str, back: str) -> HttpResponse:
+    return render(request, "kit/secret.html", {"title": title, "secret": secret, "note": note, "back": back})

@@ -56,8 +56,26 @@ def connect_outward(host: str, port: int, timeout: float, *, is_guarded: bool = 
     return socket.create_connection((last, port), timeout)
 
 
+def is_web_address(url: str) -> bool:
+    try:
+        parts = urlsplit(url)
+        is_usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0 and "@" not in parts.netloc
+    except ValueError:
+        return False
+    return bool(is_usable) and url.isascii() and url.isprintable() and " " not in url
+
+
 def fetch(url: str, *, is_guarded: bool) -> bytes:
-    """A small document. It follows no redirect, and gives up on a server that drips."""
+    status, body = exchange("GET", url, None, {}, is_guarded=is_guarded)
+    if status != HTTPStatus.OK or len(body) > MAX_FETCHED_BYTES:
+        raise HTTPException
+    return body
+
+
+def exchange(
+    method: str, url: str, body: bytes | None, headers: dict[str, str], *, is_guarded: bool
+) -> tuple[int, bytes]:
+    """One small request and its answer. It follows no redirect, and gives up on a server that drips."""
     parts = urlsplit(url)
     host, is_https = parts.hostname or "", parts.scheme == "https"
     peer = connect_outward(host, parts.port or (443 if is_https else 80), FETCH_SECONDS, is_guarded=is_guarded)
@@ -66,13 +84,11 @@ def fetch(url: str, *, is_guarded: bool) -> bytes:
         deadline.start()
         try:
             connection.sock = ssl.create_default_context().wrap_socket(peer, server_hostname=host) if is_https else peer
-            connection.request("GET", urlunsplit(("", "", parts.path or "/", parts.query, "")))
+            connection.request(method, urlunsplit(("", "", parts.path or "/", parts.query, "")), body, headers)
             answer = connection.getresponse()
-            if answer.status != HTTPStatus.OK or len(body := answer.read(MAX_FETCHED_BYTES + 1)) > MAX_FETCHED_BYTES:
-                raise HTTPException
+            return answer.status, answer.read(MAX_FETCHED_BYTES + 1)
         finally:
             deadline.cancel()
-    return body
 
 
 def _cut(peer: socket.socket) -> None:

@@ -43,6 +43,7 @@ CODES: dict[str, tuple[int, str]] = {
     "state_conflict": (409, "This is not allowed in the present state."),
     "step_in_progress": (409, "Another step on this instance is under way. Try again once it has been answered."),
     "conflict": (409, "This cannot be done in the present state."),
+    "version_retired": (410, "This version is past its sunset. Call a newer one."),
     "body_too_large": (413, "The request's body is too large. Send a smaller one."),
     "unsupported_media_type": (415, "Send the body as application/json."),
     "rate_limited": (429, "Too many calls. Wait for the number of seconds in Retry-After."),
@@ -76,6 +77,8 @@ class Refusal(Exception):
 
     def body(self, request_id: str) -> bytes:
         problem = {
+            # With no host, so that it is right at every storefront.
+            "type": f"/refusals/{self.code}",
             "title": HTTPStatus(self.status).phrase,
             "status": self.status,
             "code": self.code,

@@ -7,6 +7,7 @@ from portal.kit.refusals import CODES, PROBLEM_TYPE
 
 
 class ProblemSerializer(serializers.Serializer[None]):
+    type = serializers.CharField(help_text="The page that explains the code.")
     title = serializers.CharField()
     status = serializers.IntegerField()
     code = serializers.CharField(help_text=f"Among others: {', '.join(CODES)}.")

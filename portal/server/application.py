@@ -9,6 +9,7 @@ from gateway.verdicts import check
 from portal.kit.asgi import Message, Receive, Request, Send, send_refusal
 from portal.kit.refusals import Refusal
 
+IMPORT_PATHS = ("/api/v1/imports", "/imports/new")
 FRAMING = (b"content-length", b"transfer-encoding")
 
 
@@ -61,7 +62,8 @@ class Application:
 
 async def _bounded_body(request: Request, receive: Receive) -> bytes | None:
     """Django would spool a body of any size to disk before it looks at the request. None: the client left."""
-    limit, body = settings.MAX_REQUEST_BYTES, bytearray()
+    is_import = request.scope["path"] in IMPORT_PATHS
+    limit, body = settings.MAX_IMPORT_BYTES if is_import else settings.MAX_REQUEST_BYTES, bytearray()
     while max(len(body), int(request.header("content-length") or 0)) <= limit:
         message = await receive()
         if message["type"] == "http.disconnect":

@@ -7,7 +7,8 @@ import warnings
 from portal.celery import app
 from portal.server.supervisor import require_store
 
-THREADS = 6
+# Several jobs wait on other people's servers, and the journal must get its turn meanwhile.
+THREADS = 9
 
 
 def worker() -> None:

@@ -23,7 +23,7 @@ def test_a_token_from_the_browser_works_until_it_is_revoked(shop):
     shop.token = shown["secret"]
     assert shop.api("GET", "accounts").status_code == 200
     assert shop.token not in owner.read("/tokens")
-    owner.submit(f"/tokens/{shown['token'].id}/revoke")
+    owner.submit(f"/tokens/{shop.list('tokens')[0]['id']}/revoke")
     assert shop.api("GET", "accounts").status_code == 401
 
 

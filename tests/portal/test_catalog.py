@@ -129,7 +129,8 @@ class TestReading:
             ("upstream: http://a, operations: ", "write {} to pass none"),
             ("upstream: http://a, operations: {a: {match: 'GET /{x}'}, b: {match: 'GET /{y}'}}", "same calls as 'a'"),
             ("upstream: http://a, allow: {roles: }", "[] to admit nobody"),
-            ("upstream: http://a, sunset: 2030-01-01", "does not support 'sunset'"),
+            ("upstream: http://a, sunset: 01/02/2030", "such as 2030-01-31"),
+            ("upstream: http://a, openapi: a.yaml", "does not support 'openapi'"),
         ],
     )
     def test_a_bad_version_is_refused_with_its_cause(self, version, said):

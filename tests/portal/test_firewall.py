@@ -85,7 +85,12 @@ def victim(clock, shop):
         "slug": "private",
         "domain": "intruder.example",
     }
-    return Victim(reseller, customer, ids | planted)
+    ids["webhook_id"] = reseller.post("webhooks", url=f"https://{MARKER}.example")["id"]
+    ids["import_id"] = reseller.api(
+        "POST", "imports", data=f"name,email,plan\n{MARKER},{MARKER}2@example.com,retail"
+    ).json()["id"]
+    ids["delivery_id"] = reseller.list("deliveries")[0]["id"]
+    return Victim(reseller, customer, ids | planted | {"code": "none"})
 
 
 def plant_billing(reseller, customer):
@@ -114,7 +119,7 @@ def plant_people(shop, reseller, customer):
         "transitions": [{"event": "write", "from": ["new"], "to": "written"}],
     }
     shop.post("catalog", workflows={"notes": notes})
-    shop.service(operations={"write": step})
+    shop.service(operations={"write": step}, deprecated="2029-01-01")
     gateway = reseller.post("gateways", name=f"{MARKER} gateway", plugin="header", options={"header": "X-Who"})
     subscriber = reseller.post(
         "subscribers", subscription=customer.subscription, external_id=MARKER, user=MARKER, unit=MARKER

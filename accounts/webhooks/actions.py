@@ -1,0 +1,57 @@
+import base64
+import secrets
+from datetime import datetime
+from typing import Any
+
+from django.db import transaction
+
+from accounts.audit import trail
+from accounts.models import Delivery, Webhook
+from accounts.viewers import Actor
+from accounts.webhooks.events import EVENTS
+from portal.kit.changes import assign
+from portal.kit.encryption import encrypt
+from portal.kit.outbound import is_web_address
+from portal.kit.refusals import Invalid, Refusal
+from portal.kit.spelling import suggestion
+
+MAX_WEBHOOKS = 20
+
+
+def _save(webhook: Webhook, action: str, details: dict[str, Any], *, by: Actor) -> None:
+    assign(webhook, details)
+    if not is_web_address(webhook.url):
+        raise Invalid(url="Give an http or https address, with no user or password in it.")
+    for event in webhook.events:
+        if event not in EVENTS:
+            raise Invalid(events=f"There is no event '{event}'. {suggestion(event, EVENTS)}")
+    webhook.save()
+    trail.record(f"webhook.{action}", webhook, by=by)
+
+
+@transaction.atomic
+def create_webhook(*, by: Actor, **details: Any) -> tuple[Webhook, str]:
+    if Webhook.objects.count() >= MAX_WEBHOOKS:
+        raise Refusal("conflict", f"A seller may have {MAX_WEBHOOKS} webhooks at most.")
+    secret = f"whsec_{base64.b64encode(secrets.token_bytes(32)).decode()}"
+    _save(webhook := Webhook(encrypted_secret=encrypt(secret)), "created", details, by=by)
+    return webhook, secret
+
+
+@transaction.atomic
+def change_webhook(webhook: Webhook, *, by: Actor, **details: Any) -> None:
+    _save(webhook, "changed", details, by=by)
+
+
+@transaction.atomic
+def delete_webhook(webhook: Webhook, *, by: Actor) -> None:
+    trail.record("webhook.deleted", webhook, by=by)
+    webhook.delete()
+
+
+@transaction.atomic
+def resend(delivery: Delivery, *, by: Actor, now: datetime) -> None:
+    """Under the same id, so that a receiver can tell that it is a repeat."""
+    delivery.next_attempt_at = now
+    delivery.save(update_fields=["next_attempt_at"])
+    trail.record("webhook.resent", delivery.webhook, by=by, event=delivery.event)

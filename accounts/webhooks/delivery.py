@@ -1,0 +1,60 @@
+"""Sending events, signed as Standard Webhooks."""
+
+from datetime import datetime, timedelta
+from http.client import HTTPException
+
+from django.utils import timezone
+from standardwebhooks import Webhook as Signer
+
+from accounts.models import Delivery
+from accounts.tenancy import across_sellers, due_everywhere, seller_scope
+from portal.kit.encryption import decrypt
+from portal.kit.jobs import isolated
+from portal.kit.outbound import PrivateAddress, exchange
+
+RETRIES = tuple(timedelta(minutes=minutes) for minutes in (0.1, 5, 30, 120, 300, 600, 840, 1200, 1440))
+CLAIM, KEPT_FOR = timedelta(minutes=2), timedelta(days=30)
+
+
+def deliver_webhooks(now: datetime) -> None:
+    due, silent = Delivery.objects.filter(next_attempt_at__lte=now, webhook__enabled=True), set()
+    for delivery_id, seller_id, webhook_id in due_everywhere(due, "webhook_id"):
+        # One time-out per address and sweep, so that a dead one cannot hold up the others.
+        if webhook_id in silent:
+            continue
+        with isolated(delivery_id), seller_scope(seller_id):
+            # Of racing workers, one moves the time forward and sends.
+            claimed = Delivery.objects.filter(pk=delivery_id, next_attempt_at__lte=now).update(
+                next_attempt_at=timezone.now() + CLAIM
+            )
+            if claimed and not _send(Delivery.objects.select_related("webhook", "seller").get(pk=delivery_id)):
+                silent.add(webhook_id)
+    with across_sellers("age is the same for every seller"):
+        Delivery.objects.filter(created_at__lt=now - KEPT_FOR).delete()
+
+
+def _send(delivery: Delivery) -> bool:
+    """Says whether the address answered at all."""
+    webhook, now, status = delivery.webhook, timezone.now(), 0
+    headers = {
+        "Content-Type": "application/json",
+        "webhook-id": delivery.id,
+        "webhook-timestamp": str(int(now.timestamp())),
+        "webhook-signature": Signer(decrypt(webhook.encrypted_secret)).sign(delivery.id, now, delivery.body),
+    }
+    try:
+        # The answer's body is not kept: it would let a seller read whatever that address serves.
+        status, _ = exchange(
+            "POST", webhook.url, delivery.body.encode(), headers, is_guarded=not delivery.seller.is_operator
+        )
+        delivery.result = f"HTTP {status}"
+    except (OSError, HTTPException, ValueError) as error:
+        delivery.result = str(error).capitalize() if isinstance(error, PrivateAddress) else "No answer"
+    is_delivered = 200 <= status <= 299
+    delivery.delivered_at = now if is_delivered else None
+    delivery.next_attempt_at = (
+        None if is_delivered or delivery.attempts >= len(RETRIES) else now + RETRIES[delivery.attempts]
+    )
+    delivery.attempts += 1
+    delivery.save(update_fields=["result", "delivered_at", "next_attempt_at", "attempts"])
+    return status != 0

@@ -1,0 +1,144 @@
+"""Moving customers in. All rows or none, and the same file again changes nothing."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import asdict
+from datetime import datetime, timedelta
+from typing import Any
+
+from django.db import transaction
+from django.http import HttpResponse
+from redis import RedisError
+
+from accounts.audit import trail
+from accounts.models import Account, Seller
+from accounts.roles import Role
+from accounts.teams.actions import invite
+from accounts.tenancy import across_sellers, due_everywhere, seller_scope
+from accounts.viewers import Actor
+from billing.imports.planning import Intake, Row, plan_intake
+from billing.models import Import, Price, Schedule
+from licensing.models import LOGINS_METER, Subscription
+from licensing.periods import period_at
+from licensing.services.actions import hold_catalog
+from portal.kit.changes import lock
+from portal.kit.jobs import isolated
+from portal.kit.redis_handle import client
+from portal.kit.refusals import Invalid, Refusal
+from portal.kit.spreadsheets import csv_response
+
+# Larger files go to the worker.
+AT_ONCE, BATCH = 500, 2000
+KEPT_FOR = timedelta(days=1)
+State = Import.State
+
+
+def preview(content: bytes, options: dict[str, Any], now: datetime) -> Intake:
+    return plan_intake(content, encoding=options.get("encoding", ""), date_order=options.get("date_order", ""), now=now)
+
+
+def receive(content: bytes, options: dict[str, Any], *, now: datetime) -> Import:
+    """A file with any mistake is not kept."""
+    return Import.objects.create(
+        content=content, options=options, summary=preview(content, options, now).summary(), created_at=now
+    )
+
+
+def confirm(upload: Import, *, by: Actor, now: datetime) -> None:
+    if not Import.objects.filter(pk=upload.pk, state=State.PREVIEWED).update(state=State.QUEUED, actor=asdict(by)):
+        raise Refusal("conflict", "This file has been imported already.")
+    if upload.summary["new_subscriptions"] <= AT_ONCE:
+        _carry_out(upload, now)
+    upload.refresh_from_db()
+
+
+def _progress_key(upload: Import) -> str:
+    return f"tollhouse:import:{upload.id}"
+
+
+def rows_done(upload: Import) -> int:
+    """From Redis, because the import is one transaction, of which SQL shows nothing until it ends."""
+    if upload.state == State.DONE:
+        return int(upload.summary["new_subscriptions"])
+    return int(client().get(_progress_key(upload)) or 0)
+
+
+def _subscription(row: Row, account_id: str, price: Price | None, now: datetime) -> tuple[Subscription, Schedule]:
+    """A date that has passed moves on by whole periods, so that nothing before today is billed."""
+    months, anchor = price.terms.months if price else 1, row.paid_until or now
+    anchor = period_at(anchor, now, months).end if anchor < now else anchor
+    subscription = Subscription(
+        account_id=account_id,
+        plan=row.plan,
+        starts_at=now,
+        anchor=anchor,
+        period_months=months,
+        price_since=now,
+        logins_are_priced=price is not None and LOGINS_METER in price.terms.meters,
+        last_standing="active",
+        created_at=now,
+    )
+    return subscription, Schedule(
+        subscription=subscription, price=price, currency=price.terms.currency if price else "", due_at=anchor
+    )
+
+
+def _create(upload: Import, intake: Intake, by: Actor, now: datetime) -> None:
+    """In bulk and not by the usual actions, which would take half an hour for 100,000 rows."""
+    prices = {price.plan_id: price for price in Price.objects.filter(is_current=True)}
+    account_ids, seller = dict(intake.known_accounts), Seller.objects.get(pk=upload.seller_id)
+    for start in range(0, len(intake.new), BATCH):
+        accounts: dict[str, Account] = {}
+        pairs = []
+        for row in intake.new[start : start + BATCH]:
+            if row.email not in account_ids:
+                accounts[row.email] = Account(name=row.name, email=row.email, approved_at=now, created_at=now)
+                account_ids[row.email] = accounts[row.email].id
+            pairs.append(_subscription(row, account_ids[row.email], prices.get(row.plan.id), now))
+        Account.objects.bulk_create(accounts.values())
+        Subscription.objects.bulk_create(subscription for subscription, _ in pairs)
+        Schedule.objects.bulk_create(schedule for _, schedule in pairs)
+        for account in accounts.values() if upload.options.get("invite") else ():
+            invite(seller, account, email=account.email, role=Role.OWNER, by=by, now=now)
+        with suppress(RedisError):
+            client().set(_progress_key(upload), start + len(pairs), ex=3600)
+
+
+@transaction.atomic
+def _carry_out(upload: Import, now: datetime) -> None:
+    # Imports take turns, and no plan changes under one.
+    hold_catalog()
+    lock(upload)
+    if upload.state != State.QUEUED:
+        return
+    try:
+        intake = preview(bytes(upload.content), upload.options, now)
+    except Invalid as mistake:
+        upload.state, upload.errors = State.FAILED, mistake.errors
+    else:
+        by = Actor(**upload.actor)
+        _create(upload, intake, by, now)
+        upload.state, upload.summary = State.DONE, intake.summary()
+        trail.record("import.finished", upload, by=by, new_subscriptions=len(intake.new))
+    upload.content = b""
+    upload.save()
+
+
+def run_imports(now: datetime) -> None:
+    for import_id, seller_id in due_everywhere(Import.objects.filter(state=State.QUEUED)):
+        with isolated(import_id), seller_scope(seller_id):
+            _carry_out(Import.objects.get(pk=import_id), now)
+    with across_sellers("age is the same for every seller"):
+        Import.objects.filter(created_at__lt=now - KEPT_FOR).exclude(state=State.QUEUED).only("id").delete()
+
+
+def _exported(now: datetime) -> Iterator[list[object]]:
+    for held in Subscription.objects.select_related("account", "plan").order_by("created_at").iterator(2000):
+        if not held.dates.is_over(now) and not held.awaits_payment:
+            paid_until = max(held.period(now).end, held.anchor or now)
+            yield [held.account.name, held.account.email, held.plan.slug, f"{paid_until:%Y-%m-%dT%H:%M:%SZ}"]
+
+
+def export_customers(now: datetime) -> HttpResponse:
+    """A row for each running subscription, in the form that an import reads."""
+    return csv_response("customers", ["name", "email", "plan", "paid_until"], _exported(now))

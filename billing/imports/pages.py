@@ -1,0 +1,70 @@
+from typing import Any
+
+from django import forms
+from django.http import HttpResponse
+from django.shortcuts import get_object_or_404, render
+from django.urls import reverse
+
+from accounts.access import staff
+from accounts.roles import Ability
+from accounts.viewers import Visit
+from billing.imports import actions, dates
+from billing.imports.sheets import CODE_PAGES
+from billing.models import Import
+from portal.kit.forms import Form, form_page
+from portal.kit.refusals import Invalid
+
+FROM_FILE = ("", "As the file shows")
+
+
+class UploadForm(Form):
+    file = forms.FileField(help_text="CSV with the columns name, email, plan and, if you wish, paid until.")
+    date_order = forms.ChoiceField(
+        label="Dates like 01/02/2030 have",
+        required=False,
+        choices=[FROM_FILE, (dates.DAY_FIRST, "The day first"), (dates.MONTH_FIRST, "The month first")],
+    )
+    encoding = forms.ChoiceField(required=False, choices=[FROM_FILE, *CODE_PAGES.items()])
+    invite = forms.BooleanField(label="Mail each new customer an invitation to sign in", required=False)
+
+
+@staff(Ability.BILL)
+def new_import(request: Visit) -> HttpResponse:
+    def act(data: dict[str, Any]) -> str:
+        try:
+            return reverse("import", args=[actions.receive(data.pop("file").read(), data, now=request.now).id])
+        except Invalid as mistake:
+            by_row = [
+                f"{place.capitalize()}: {said[0]}" for place, said in mistake.errors.items() if place.startswith("row")
+            ]
+            raise Invalid({"file": by_row} if by_row else mistake.errors) from None
+
+    return form_page(
+        request,
+        UploadForm,
+        act=act,
+        title="Import customers",
+        lead="You see a preview first. Nobody is billed for the past.",
+        submit="Preview",
+        back=reverse("customers"),
+    )
+
+
+@staff(Ability.BILL)
+def show_import(request: Visit, import_id: str) -> HttpResponse:
+    upload = get_object_or_404(Import.objects.defer("content"), pk=import_id)
+    context: dict[str, Any] = {"upload": upload, "summary": upload.summary, "rows_done": actions.rows_done(upload)}
+    if "progress" in request.GET:
+        return render(request, "billing/import_progress.html", context)
+    return form_page(
+        request,
+        act=lambda _: actions.confirm(upload, by=request.viewer.actor, now=request.now),
+        then=request.path,
+        template="billing/import.html",
+        **context,
+    )
+
+
+@staff()
+def export_customers(request: Visit) -> HttpResponse:
+    return actions.export_customers(request.now)

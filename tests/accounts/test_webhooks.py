@@ -1,0 +1,93 @@
+from datetime import timedelta
+
+import pytest
+from django.utils import timezone
+from standardwebhooks import Webhook, WebhookVerificationError
+
+from accounts.webhooks.delivery import deliver_webhooks
+from portal.kit.addresses import parse_network
+from tests.billing.helpers import at, price
+from tests.support.pages import member
+from tests.support.shop import run_jobs
+from tests.support.upstream import Upstream
+from tests.support.waiting import at_once
+
+
+@pytest.fixture
+def receiver():
+    with Upstream() as running:
+        yield running
+
+
+def test_a_customers_life_arrives_as_events_that_the_library_verifies(clock, shop, receiver):
+    verifier, events = Webhook(shop.post("webhooks", url=f"{receiver.url}/hook?from=us")["secret"]), []
+
+    def news():
+        run_jobs()
+        fresh = [verifier.verify(arrival.body, dict(arrival.headers)) for arrival in receiver.arrivals[len(events) :]]
+        events.extend(fresh)
+        return sorted(event["data"].get("standing", event["type"]) for event in fresh)
+
+    shop.plan("basic", quota={"calls": 1}, price=price(10))
+    customer = shop.customer()
+    assert news() == ["account.created", "active", "invoice.issued", "subscription.started"]
+    customer.call()
+    assert news() == ["quota.reached"]
+    clock.move_to(at(1, 29))
+    assert news() == ["grace"]
+    customer.pay()
+    assert news() == ["active", "invoice.paid", "payment.received"]
+    customer.change(cancel_at_period_end=True)
+    assert news() == ["subscription.cancelled"]
+    clock.move_to(at(2))
+    assert news() == ["cancelled"]
+    assert ({event["data"]["account"] for event in events}, receiver.last.target) == (
+        {customer.account},
+        "/hook?from=us",
+    )
+    with pytest.raises(WebhookVerificationError):
+        verifier.verify(receiver.last.body.replace(b"cancelled", b"active"), dict(receiver.last.headers))
+
+
+def test_a_failure_is_retried_under_one_id_then_given_up_and_can_be_sent_again(clock, shop, receiver):
+    shop.post("webhooks", url=receiver.url, events=["account.created"])
+    receiver.answers(302, f"Location: {receiver.url}/elsewhere")
+    shop.customer()
+    for _ in range(12):
+        at_once(*[lambda: deliver_webhooks(timezone.now())] * 2)
+        clock.shift(timedelta(days=1))
+    (delivery,) = shop.list("deliveries")
+    assert [arrival.headers["webhook-id"] for arrival in receiver.arrivals] == [delivery["id"]] * 10
+    owner = member(shop)
+    assert "Given up HTTP 302, attempt 10" in owner.read("/settings/webhooks")
+    receiver.answers(204, body=b"")
+    owner.submit(f"/settings/webhooks/deliveries/{delivery['id']}/resend")
+    run_jobs()
+    assert "Delivered" in owner.read("/settings/webhooks")
+
+
+def test_a_change_that_is_refused_sends_nothing(shop, receiver):
+    account = shop.account()["id"]
+    shop.post("webhooks", url=receiver.url)
+    assert shop.api("POST", "subscriptions", {"account": account, "plan": "basic", "coupon": "NONE"}).status_code == 400
+    assert shop.list("deliveries") == []
+    for bad in (
+        {"url": "ftp://example.com"},
+        {"url": "http://a b/"},
+        {"url": receiver.url, "events": ["invoice.payed"]},
+    ):
+        assert shop.api("POST", "webhooks", bad).status_code == 400
+
+
+def test_a_resellers_events_are_its_own_and_stay_off_private_networks(clock, shop, receiver, settings):
+    reseller = shop.reseller("acme")
+    run_jobs()
+    for seller in (shop, reseller):
+        seller.post("webhooks", url=f"{receiver.url}/{seller.slug}")
+    reseller.account()
+    run_jobs()
+    assert (receiver.arrivals, reseller.list("deliveries")[0]["result"]) == ([], "The server is on a private network")
+    settings.RESELLER_NETWORKS = (parse_network("127.0.0.1"),)
+    clock.shift(60)
+    run_jobs()
+    assert [arrival.target for arrival in receiver.arrivals] == ["/acme"]
