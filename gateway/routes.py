@@ -110,7 +110,7 @@ def _upstream(service: Service, version: Version, listed: list[tuple[Pattern, Ro
         timeout=version.timeout.total_seconds(),
         max_body=version.max_body,
         cors=frozenset(version.cors),
-        headers=_resolved_headers(service, version),
+        headers=resolved_headers(service, version),
         operations=Matcher(listed) if version.lists_operations else _route(service, version, Operation(), {}),
         sunset=version.sunset,
         notices=_notices(version),
@@ -146,7 +146,7 @@ def _route(service: Service, version: Version, operation: Operation, workflows: 
     )
 
 
-def _resolved_headers(service: Service, version: Version) -> dict[str, str] | None:
+def resolved_headers(service: Service, version: Version) -> dict[str, str] | None:
     try:
         values = {
             name: os.environ[value["env"]].strip() if isinstance(value, dict) else value

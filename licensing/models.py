@@ -5,6 +5,7 @@ from decimal import Decimal
 from django.db import models
 from django.db.models import Q
 from django.utils import timezone
+from yarl import URL
 
 from accounts.models import NAME_LENGTH, Account
 from accounts.tenancy import TenantModel
@@ -67,6 +68,7 @@ class Version(models.Model):
     max_body = models.PositiveBigIntegerField(null=True)
     cors = models.JSONField(default=list)
     example = models.TextField(blank=True)
+    openapi = models.TextField(blank=True)
     allow = models.JSONField(null=True)
     deprecated = models.DateTimeField(null=True)
     sunset = models.DateTimeField(null=True)
@@ -75,6 +77,9 @@ class Version(models.Model):
     class Meta:
         ordering = ["id"]
         constraints = [models.UniqueConstraint(fields=["service", "slug"], name="one_version_per_slug")]
+
+    def upstream_url(self, path: str) -> str:
+        return str(URL(self.upstream.rstrip("/") + path))
 
     def is_retired(self, now: datetime) -> bool:
         return self.sunset is not None and now >= self.sunset

@@ -37,6 +37,7 @@ JOBS: list[Job] = [
         "gateway.tasks.SWEEP_HOLDS",
         "gateway.tasks.MOVE_ACCESS_LOG",
         "gateway.tasks.PRUNE_ACCESS_LOG",
+        "portal.dashboards.snapshots.DRAW_FIGURES",
     )
 ]
 

@@ -1,15 +1,20 @@
-from django.urls import include, path
+from django.urls import include, path, re_path
 from drf_spectacular.views import SpectacularJSONAPIView
 from rest_framework.routers import SimpleRouter
 
 from portal import views
 from portal.catalog import api as catalog_api
 from portal.catalog import pages as catalog
-from portal.dashboards import customers, overview, reference, storefront, subscriptions
+from portal.catalog import service_pages
+from portal.dashboards import api as dashboards_api
+from portal.dashboards import customers, overview, storefront, subscriptions
+from portal.reference import pages as reference
 
 router = SimpleRouter(trailing_slash=False)
 router.register("api/v1/plans", catalog_api.Plans, "api-plans")
 router.register("api/v1/services", catalog_api.Services, "api-services")
+
+VERSION = r"(?P<slug>[\w-]+)/(?P<version_slug>[\w.-]+)"
 
 urlpatterns = [
     path("", storefront.storefront, name="storefront"),
@@ -21,7 +26,15 @@ urlpatterns = [
     path("catalog/new-plan", catalog.new_plan, name="new-plan"),
     path("plans/<slug:slug>/edit", catalog.edit_plan, name="edit-plan"),
     path("plans/<slug:slug>/delete", catalog.delete_plan, name="delete-plan"),
-    path("services/<slug:slug>/delete", catalog.delete_service, name="delete-service"),
+    path("catalog/new-service", service_pages.new_service, name="new-service"),
+    path("services/<slug:slug>/new-version", service_pages.new_version, name="new-version"),
+    path("services/<slug:slug>/delete", service_pages.delete_service, name="delete-service"),
+    re_path(f"^services/{VERSION}/edit$", service_pages.edit_version, name="edit-version"),
+    re_path(f"^services/{VERSION}/test$", service_pages.test_version, name="test-version"),
+    re_path(f"^docs/{VERSION}$", reference.reference, name="reference"),
+    re_path(f"^docs/{VERSION}/openapi\\.json$", reference.description, name="description"),
+    path("tokens/reference", reference.management_reference, name="management-reference"),
+    path("api/v1/seller/figures", dashboards_api.Figures.as_view(), name="api-figures"),
     path("refusals", reference.refusals, name="refusals"),
     path("refusals/<slug:code>", reference.refusals, name="refusal"),
     path(".well-known/api-catalog", reference.api_catalog, name="well-known-catalog"),

@@ -174,6 +174,7 @@ class Books(ManagementView):
 class EarnedSerializer(serializers.Serializer[object]):
     currency = serializers.CharField()
     revenue, cost, margin, unpaid = Amount(), Amount(), Amount(), Amount()
+    recurring = Amount(help_text="A month's share of the fees of running subscriptions, before coupons.")
 
 
 class Earnings(ManagementView):

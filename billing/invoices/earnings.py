@@ -1,11 +1,14 @@
+from collections import defaultdict
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from fractions import Fraction
 
-from django.db.models import F, QuerySet, Sum
+from django.db.models import Count, F, Q, QuerySet, Sum, Value
 
 from accounts.models import Seller
 from accounts.tenancy import seller_scope
-from billing.models import Invoice
+from billing import money
+from billing.models import Invoice, Price, Schedule
 
 WINDOW = timedelta(days=30)
 
@@ -18,6 +21,7 @@ class Earned:
     revenue: int
     cost: int
     unpaid: int
+    recurring: int
 
     @property
     def margin(self) -> int:
@@ -29,8 +33,27 @@ def _before_tax(documents: QuerySet[Invoice], now: datetime) -> dict[str, int]:
     return {currency: int(net) for currency, net in recent.annotate(net=Sum(F("total") - F("tax")))}
 
 
+def _recurring(now: datetime) -> dict[str, int]:
+    """A month's share of the fee of each subscription that is past its trial, has started and has not ended."""
+    paying = Schedule.objects.filter(
+        Q(subscription__cancels_at=None) | Q(subscription__cancels_at__gt=now),
+        Q(subscription__ends_at=None) | Q(subscription__ends_at__gt=now),
+        Q(subscription__trial_ends_at=None) | Q(subscription__anchor__lte=now),
+        Q(subscription__payment_due_at=None)
+        | Q(subscription__payment_due_at__gt=Value(now) - F("subscription__plan__grace")),
+        subscription__starts_at__lte=now,
+        subscription__awaits_payment=False,
+        subscription__account__suspended_at=None,
+        price__isnull=False,
+    )
+    subscribers, sums = dict(paying.values_list("price_id").annotate(Count("id"))), defaultdict[str, Fraction](Fraction)
+    for price in Price.objects.filter(pk__in=subscribers):
+        sums[price.terms.currency] += price.terms.fee / price.terms.months * subscribers[price.id]
+    return {currency: money.to_minor(amount, currency) for currency, amount in sums.items()}
+
+
 def earnings(seller: Seller, now: datetime) -> list[Earned]:
-    revenue, cost = _before_tax(Invoice.objects.all(), now), {}
+    revenue, recurring, cost = _before_tax(Invoice.objects.all(), now), _recurring(now), {}
     unpaid = dict(Invoice.objects.filter(status=Invoice.Status.OPEN).values_list("currency").annotate(Sum("due")))
     if seller.account_id:
         # Wholesale invoices are rows of the parent.
@@ -39,6 +62,12 @@ def earnings(seller: Seller, now: datetime) -> list[Earned]:
                 Invoice.objects.filter(account_id=seller.account_id, subscription__plan__resale=True), now
             )
     return [
-        Earned(currency, revenue.get(currency, 0), cost.get(currency, 0), int(unpaid.get(currency, 0)))
-        for currency in sorted({*revenue, *cost, *unpaid})
+        Earned(
+            currency,
+            revenue.get(currency, 0),
+            cost.get(currency, 0),
+            int(unpaid.get(currency, 0)),
+            recurring.get(currency, 0),
+        )
+        for currency in sorted({*revenue, *cost, *unpaid, *recurring})
     ]

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from django.conf import settings
 from django.db import connections, transaction
@@ -11,6 +11,7 @@ from django.db import connections, transaction
 from accounts.models import Seller
 from accounts.tenancy import across_sellers
 from gateway.access_log.router import LOG
+from gateway.access_log.traffic import add_traffic
 from gateway.models import AccessEntry
 from portal.kit.redis_handle import client
 from portal.kit.streams import last_entry_id, trim_through
@@ -18,7 +19,7 @@ from portal.kit.streams import last_entry_id, trim_through
 STREAM = "tollhouse:access-log"
 # The stream holds parcels of lines. While the log database is away, the oldest give way beyond this many.
 LINES_PER_PARCEL, MAX_PARCELS = 25, 20_000
-PARCELS_PER_BATCH = 200
+PARCELS_PER_BATCH, ROWS_PER_STATEMENT = 200, 500
 PRUNE_BATCH = 5000
 
 
@@ -60,17 +61,29 @@ def _insert(lines: list[Line]) -> None:
     """Plain SQL: a model for each line would be slower than the gateway. The request id makes a repeat harmless."""
     # A call refused before any grant was loaded has no seller yet.
     operator_id = Seller.operator().id if not all(line.seller_id for line in lines) else ""
-    adapt = connections[LOG].ops.adapt_datetimefield_value
-    rows = [
-        (line.request_id, adapt(datetime.fromtimestamp(line.at, UTC)), line.seller_id or operator_id, *line[3:])
-        for line in lines
-    ]
-    statement = (
-        f"INSERT INTO {AccessEntry._meta.db_table} ({', '.join(COLUMNS)}) VALUES ({', '.join(['%s'] * len(COLUMNS))}) "
-        "ON CONFLICT (request_id) DO NOTHING"
-    )
+    adapt, row = connections[LOG].ops.adapt_datetimefield_value, f"({', '.join(['%s'] * len(COLUMNS))})"
     with across_sellers("each line names its own seller"), transaction.atomic(LOG), connections[LOG].cursor() as cursor:
-        cursor.executemany(statement, rows)
+        new = []
+        for start in range(0, len(lines), ROWS_PER_STATEMENT):
+            some = {line.request_id: line for line in lines[start : start + ROWS_PER_STATEMENT]}
+            values: list[Any] = []
+            for line in some.values():
+                values += (
+                    line.request_id,
+                    adapt(datetime.fromtimestamp(line.at, UTC)),
+                    line.seller_id or operator_id,
+                    *line[3:],
+                )
+            cursor.execute(
+                f"INSERT INTO {AccessEntry._meta.db_table} ({', '.join(COLUMNS)}) "
+                f"VALUES {', '.join([row] * len(some))} "
+                "ON CONFLICT (request_id) DO NOTHING RETURNING request_id",
+                values,
+            )
+            new += [some[request_id] for (request_id,) in cursor.fetchall()]
+        add_traffic(
+            (line.seller_id or operator_id, datetime.fromtimestamp(line.at, UTC).date(), *line[-4:]) for line in new
+        )
 
 
 def prune_access_log(now: datetime) -> None:

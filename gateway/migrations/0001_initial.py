@@ -60,6 +60,31 @@ class Migration(migrations.Migration):
             },
         ),
         migrations.CreateModel(
+            name="DailyTraffic",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("seller_id", models.CharField(max_length=32)),
+                ("day", models.DateField()),
+                (
+                    "outcome",
+                    models.CharField(
+                        choices=[("served", "Served"), ("refused", "Refused"), ("failed", "Failed")], max_length=8
+                    ),
+                ),
+                ("within_ms", models.BigIntegerField()),
+                ("calls", models.BigIntegerField()),
+            ],
+            options={
+                "abstract": False,
+                "base_manager_name": "objects",
+                "constraints": [
+                    models.UniqueConstraint(
+                        fields=("seller_id", "day", "outcome", "within_ms"), name="one_total_per_day"
+                    )
+                ],
+            },
+        ),
+        migrations.CreateModel(
             name="IdPatterns",
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),

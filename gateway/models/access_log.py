@@ -32,3 +32,23 @@ class AccessEntry(Scoped):
             models.Index(fields=["account_id", "at"]),
             models.Index(fields=["seller_id", "at"], condition=models.Q(status=401), name="failed_authentications"),
         ]
+
+
+class DailyTraffic(Scoped):
+    """So many of a seller's calls on one day ended in one way, within so long. It lives beside the log."""
+
+    class Outcome(models.TextChoices):
+        SERVED = "served"
+        REFUSED = "refused"
+        FAILED = "failed"
+
+    seller_id = models.CharField(max_length=ID_LENGTH)
+    day = models.DateField()
+    outcome = models.CharField(max_length=8, choices=Outcome)
+    within_ms = models.BigIntegerField()
+    calls = models.BigIntegerField()
+
+    class Meta(Scoped.Meta):
+        constraints = [
+            models.UniqueConstraint(fields=["seller_id", "day", "outcome", "within_ms"], name="one_total_per_day")
+        ]

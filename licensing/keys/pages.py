@@ -12,7 +12,7 @@ from accounts.models import NAME_LENGTH
 from accounts.roles import Ability, Role
 from accounts.viewers import Visit
 from licensing.keys import actions
-from licensing.keys.snippets import curl_line
+from licensing.keys.snippets import first_call
 from licensing.models import Key, Subscription
 from licensing.subscriptions.pages import page_for, subscription_of
 from portal.kit.filters import words
@@ -66,7 +66,7 @@ def _key_of(request: Visit, key_id: str) -> Key:
 
 
 def _show_secret(request: Visit, key: Key, secret: str) -> HttpResponse:
-    context = {"key": key, "secret": secret, "curl": curl_line(key.subscription, secret, key.id)}
+    context = {"key": key, "secret": secret, "snippets": first_call(key.subscription, secret, key.id).snippets()}
     return render(request, "licensing/key_secret.html", context)
 
 

@@ -1,12 +1,75 @@
-"""The lines that a customer pastes into a terminal."""
+"""The lines that a customer pastes into a terminal or a program."""
 
+import json
 import shlex
+from dataclasses import dataclass
 
 from licensing.models import Access, Service, Subscription, Version
 from licensing.services.actions import whole_services
 from licensing.services.patterns import Pattern
 
 PLACEHOLDER = "YOUR_SECRET"
+
+
+@dataclass(frozen=True)
+class Call:
+    method: str
+    url: str
+    media_type: str = ""
+    body: str = ""
+    secret: str = PLACEHOLDER
+    # Where a login must come first: its address, and the key's id.
+    login: tuple[str, str] | None = None
+
+    def snippets(self) -> dict[str, str]:
+        return {"curl": self.curl(), "Python": self.python(), "JavaScript": self.javascript()}
+
+    def curl(self) -> str:
+        bearer = "LICENSE_KEY" if self.login else self.secret
+        words = [
+            *(["-H", f"Authorization: Bearer {bearer}"] if bearer else []),
+            *(["-I"] if self.method == "HEAD" else [] if self.method == "GET" else ["-X", self.method]),
+            *(["-H", f"Content-Type: {self.media_type}", "--data-raw", self.body] if self.body else []),
+        ]
+        login = f"curl -X POST -u {self.login[1]}:{self.secret} {self.login[0]}\n" if self.login else ""
+        return login + shlex.join(["curl", *words, self.url])
+
+    def _headers(self, license_key: str) -> str:
+        """Both languages read a JSON string as their own."""
+        bearer = f'"Bearer " + {license_key}' if self.login else json.dumps(f"Bearer {self.secret}")
+        pairs = [f'"Authorization": {bearer}'] if self.secret else []
+        pairs += [f'"Content-Type": {json.dumps(self.media_type)}'] if self.body else []
+        return f"{{{', '.join(pairs)}}}"
+
+    def _credentials(self, key_id: str) -> str:
+        return json.dumps({"client_id": key_id, "client_secret": self.secret})
+
+    def python(self) -> str:
+        lines = ["import requests", ""]
+        if self.login:
+            address, credentials = json.dumps(self.login[0]), self._credentials(self.login[1])
+            lines += ["login = requests.post(", f"    {address},", f"    json={credentials},", ").json()"]
+        arguments = [json.dumps(self.method), json.dumps(self.url), "headers=" + self._headers('login["license_key"]')]
+        arguments += [f"data={self.body!r}.encode()"] if self.body else []
+        return "\n".join(
+            [*lines, "answer = requests.request(", *(f"    {one}," for one in arguments), ")", "print(answer.text)"]
+        )
+
+    def javascript(self) -> str:
+        lines = []
+        if self.login:
+            lines += [
+                f"const login = await fetch({json.dumps(self.login[0])}, {{",
+                '  method: "POST",\n  headers: {"Content-Type": "application/json"},',
+                f"  body: JSON.stringify({self._credentials(self.login[1])}),",
+                "}).then((answer) => answer.json());",
+            ]
+        options = [f"method: {json.dumps(self.method)}", f"headers: {self._headers('login.license_key')}"]
+        options += [f"body: {json.dumps(self.body)}"] if self.body else []
+        opening = f"const answer = await fetch({json.dumps(self.url)}, {{"
+        return "\n".join(
+            [*lines, opening, *(f"  {one}," for one in options), "});", "console.log(await answer.text());"]
+        )
 
 
 def example_call(service: Service, version: Version) -> tuple[str, str]:
@@ -19,18 +82,20 @@ def example_call(service: Service, version: Version) -> tuple[str, str]:
     return "GET" if method == "ANY" else method, path.replace("{", "").replace("*}", "").replace("}", "")
 
 
-def curl_line(subscription: Subscription, secret: str = PLACEHOLDER, key_id: str = "KEY_ID") -> str:
-    base = subscription.seller.url
+def versions_to_call(subscription: Subscription) -> list[Version]:
+    """Of each of the plan's services, the newest version that is not on its way out."""
     services = {service.slug: service for service in whole_services().filter(slug__in=subscription.plan.services)}
-    service = next((services[slug] for slug in subscription.plan.services if slug in services), None)
-    if service is None:
-        return f"curl -H 'Authorization: Bearer {secret}' {base}/api/v1/me"
-    version = min(reversed(service.versions.all()), key=lambda one: bool(one.deprecated or one.sunset))
-    method, path = example_call(service, version)
-    target = ("" if method == "GET" else f"-X {method} ") + shlex.quote(
-        f"{base}/gw/{service.slug}/{version.slug}{path}"
-    )
-    if subscription.needs_login:
-        login = f"curl -X POST -u {key_id}:{secret} {base}/api/v1/login"
-        return f"{login}\ncurl -H 'Authorization: Bearer LICENSE_KEY' {target}"
-    return f"curl -H 'Authorization: Bearer {secret}' {target}"
+    return [
+        min(reversed(services[slug].versions.all()), key=lambda one: bool(one.deprecated or one.sunset))
+        for slug in subscription.plan.services
+        if slug in services
+    ]
+
+
+def first_call(subscription: Subscription, secret: str = PLACEHOLDER, key_id: str = "KEY_ID") -> Call:
+    base = subscription.seller.url
+    if (version := next(iter(versions_to_call(subscription)), None)) is None:
+        return Call("GET", f"{base}/api/v1/me", secret=secret)
+    method, path = example_call(version.service, version)
+    login = (f"{base}/api/v1/login", key_id) if subscription.needs_login else None
+    return Call(method, f"{base}/gw/{version.service.slug}/{version.slug}{path}", secret=secret, login=login)

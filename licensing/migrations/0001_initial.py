@@ -228,6 +228,7 @@ class Migration(migrations.Migration):
                 ("max_body", models.PositiveBigIntegerField(null=True)),
                 ("cors", models.JSONField(default=list)),
                 ("example", models.TextField(blank=True)),
+                ("openapi", models.TextField(blank=True)),
                 ("allow", models.JSONField(null=True)),
                 ("deprecated", models.DateTimeField(null=True)),
                 ("sunset", models.DateTimeField(null=True)),

@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from django.db import transaction
-from django.db.models import F, Model, QuerySet
+from django.db.models import F, Model, Prefetch, QuerySet
 
 from accounts.audit import trail
 from accounts.models import Seller
@@ -16,12 +16,14 @@ from portal.kit.encryption import Undecryptable, decrypt, encrypt
 from portal.kit.refusals import Refusal
 
 SERVICE_FIELDS = ("name", "description", "access", "rate", "external")
-VERSION_FIELDS = ("upstream", "timeout", "max_body", "cors", "example", "allow", "deprecated", "sunset")
+VERSION_FIELDS = ("upstream", "timeout", "max_body", "cors", "example", "allow", "deprecated", "sunset", "openapi")
 OPERATION_FIELDS = ("match", "access", "rate", "units", "allow", "step")
 
 
 def whole_services() -> QuerySet[Service]:
-    return Service.objects.prefetch_related("versions__operations").order_by("created_at")
+    # A description can be megabytes, and few who read the catalog need it.
+    versions = Prefetch("versions", Version.objects.defer("openapi"))
+    return Service.objects.prefetch_related(versions, "versions__operations").order_by("created_at")
 
 
 def upstream_headers(version: Version) -> dict[str, Any]:

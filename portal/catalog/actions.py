@@ -123,12 +123,16 @@ class _Dumper(yaml.SafeDumper):
         text = f"{number:f}"
         return self.represent_scalar(f"tag:yaml.org,2002:{'float' if '.' in text else 'int'}", text)
 
+    def represent_text(self, text: str) -> yaml.ScalarNode:
+        return self.represent_scalar("tag:yaml.org,2002:str", text, style="|" if "\n" in text else None)
+
     def represent_short_list(self, items: list[Any]) -> yaml.SequenceNode:
         is_flat = not any(isinstance(item, dict) for item in items)
         return self.represent_sequence("tag:yaml.org,2002:seq", items, flow_style=is_flat)
 
 
 _Dumper.add_representer(Decimal, _Dumper.represent_decimal)
+_Dumper.add_representer(str, _Dumper.represent_text)
 _Dumper.add_representer(list, _Dumper.represent_short_list)
 
 

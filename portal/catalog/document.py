@@ -11,10 +11,11 @@ import yaml
 from portal.catalog.mistakes import CatalogError, Mistake
 
 MAX_BYTES = 8 * 1024 * 1024
-MAX_DEPTH = 20
+MAX_DEPTH = 64
 # Counted with every alias written out.
 MAX_NODES = 500_000
 NULLS = ("", "~", "null", "Null", "NULL")
+JSON_LITERAL = re.compile(r"true|false|-?(0|[1-9][0-9]{0,17})(\.[0-9]{1,17})?([eE][-+]?[0-9]{1,2})?")
 USUAL_SLIPS = {
     "\t": "Indent with spaces, not tabs.",
     "\xa0": "Replace the no-break space, here or on the line above, with a plain one.",
@@ -29,6 +30,8 @@ class Node:
     line: int | None = None
     path: str = ""
     size: int = 1
+    # Written without quotes.
+    is_bare: bool = False
 
     def mistake(self, message: str) -> CatalogError:
         return CatalogError(Mistake(message, self.path, self.line))
@@ -37,7 +40,10 @@ class Node:
         if not isinstance(self.value, dict):
             raise self.mistake("Write names with their values here, as in 'name: value'.")
         prefix = f"{self.path}." if self.path else ""
-        return {name: Node(node.value, node.line, prefix + name[:100]) for name, node in self.value.items()}
+        return {
+            name: Node(node.value, node.line, prefix + name[:100], is_bare=node.is_bare)
+            for name, node in self.value.items()
+        }
 
     def items(self) -> list["Node"]:
         if not isinstance(self.value, list):
@@ -58,6 +64,16 @@ class Node:
             return [node.plain() for node in self.items()]
         return None if self.value is None else self.text()
 
+    def typed(self) -> Any:
+        """With numbers and truth values as JSON has them. For what is only shown, never for an amount."""
+        if isinstance(self.value, dict):
+            return {name: node.typed() for name, node in self.value.items()}
+        if isinstance(self.value, list):
+            return [node.typed() for node in self.value]
+        return (
+            json.loads(self.value) if self.value and self.is_bare and JSON_LITERAL.fullmatch(self.value) else self.value
+        )
+
     def at(self, name: str, *rest: str) -> "Node":
         """The node at a path of names, or the nearest one above it that was written."""
         found = self.entries().get(name) if isinstance(self.value, dict) else None
@@ -74,7 +90,8 @@ def from_data(data: Any, depth: int = 0) -> Node:
         return Node({str(name): from_data(value, depth + 1) for name, value in data.items()})
     if isinstance(data, list):
         return Node([from_data(item, depth + 1) for item in data])
-    return Node(None if data is None else str(data))
+    text = str(data).lower() if isinstance(data, bool) else str(data)
+    return Node(None if data is None else text, is_bare=not isinstance(data, str))
 
 
 def parse(content: bytes) -> Node:
@@ -120,7 +137,7 @@ def _as_yaml(text: str) -> str:
 
 
 def _too_deep(line: int | None) -> CatalogError:
-    return CatalogError(Mistake(f"A catalog may nest {MAX_DEPTH} levels deep at most.", line=line))
+    return CatalogError(Mistake(f"A file may nest {MAX_DEPTH} levels deep at most.", line=line))
 
 
 class _Builder:
@@ -155,7 +172,7 @@ class _Builder:
             value = list(self._children(depth))
         else:
             value = self._mapping(self._children(depth))
-        node = Node(value, line, size=self._count - before)
+        node = Node(value, line, size=self._count - before, is_bare=not getattr(event, "style", None))
         if event.anchor:
             self._anchors[event.anchor] = node
         return node
@@ -163,7 +180,7 @@ class _Builder:
     def _grow(self, nodes: int, line: int) -> None:
         self._count += nodes
         if self._count > MAX_NODES:
-            raise Node(None, line).mistake(f"A catalog may hold {MAX_NODES:,} values at most, aliases included.")
+            raise Node(None, line).mistake(f"A file may hold {MAX_NODES:,} values at most, aliases included.")
 
     def _children(self, depth: int) -> Iterator[Node]:
         while not isinstance(event := next(self._events), yaml.CollectionEndEvent):
@@ -182,5 +199,5 @@ class _Builder:
                 raise key.mistake(f"'{name}' already stands on line {own[name].line}. Remove one of the two.")
             else:
                 # The name's line, because that is where a reader looks for a block that starts below it.
-                own[name] = Node(node.value, key.line)
+                own[name] = Node(node.value, key.line, is_bare=node.is_bare)
         return merged | own

@@ -12,6 +12,7 @@ from licensing.services.patterns import Pattern
 from portal.catalog import values
 from portal.catalog.contracts import ALLOW, STEP, WORKFLOW
 from portal.catalog.document import Node
+from portal.catalog.openapi import OpenApiField
 from portal.catalog.prices import PRICE
 from portal.catalog.shapes import REQUIRED, ListOf, Named, Record, Scalar
 from portal.catalog.values import SLUG, SLUG_ADVICE, SLUGS
@@ -41,6 +42,10 @@ class HeaderValue:
         return value
 
 
+def shape_of(operation: dict[str, Any]) -> object:
+    return Pattern.parse(operation["match"]).shape
+
+
 def _check_version(node: Node, version: dict[str, Any]) -> None:
     written = node.entries()
     if "operations" in written and version["operations"] is None:
@@ -54,7 +59,7 @@ def _check_version(node: Node, version: dict[str, Any]) -> None:
             raise node.at("upstream_headers").entries()[name].mistake("The gateway sets this header itself.")
     seen: dict[object, str] = {}
     for slug, operation in (version["operations"] or {}).items():
-        if (twin := seen.setdefault(Pattern.parse(operation["match"]).shape, slug)) != slug:
+        if (twin := seen.setdefault(shape_of(operation), slug)) != slug:
             raise written["operations"].entries()[slug].mistake(f"This matches the same calls as '{twin}'.")
 
 
@@ -86,9 +91,9 @@ VERSION = Record(
         "upstream_headers": (Named(HeaderValue(), HEADER_NAME, "This cannot be a header's name.", most=50), {}),
         "allow": (ALLOW, None),
         "operations": (Named(OPERATION, DOTTED_SLUG, SLUG_ADVICE, most=10_000), None),
+        "openapi": (OpenApiField(), ""),
     },
     _check_version,
-    unsupported=frozenset({"openapi"}),
 )
 
 SERVICE = Record(

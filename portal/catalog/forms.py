@@ -33,7 +33,7 @@ class MetersField(forms.CharField):
         return amounts
 
 
-def _optional(help_text: str, label: str | None = None) -> forms.CharField:
+def optional_text(help_text: str, label: str | None = None) -> forms.CharField:
     return forms.CharField(label=label, required=False, empty_value=None, help_text=help_text)
 
 
@@ -42,21 +42,21 @@ class PlanForm(Form):
     slug = forms.CharField(label="Short name", help_text="Names the plan in the API. It cannot be changed later.")
     description = forms.CharField(required=False, widget=forms.Textarea({"rows": 2}))
     services = forms.MultipleChoiceField(required=False, widget=forms.CheckboxSelectMultiple)
-    currency = _optional("Such as USD. Leave it empty for a plan that is never invoiced.")
-    fee = _optional("Charged at the start of each period.")
+    currency = optional_text("Such as USD. Leave it empty for a plan that is never invoiced.")
+    fee = optional_text("Charged at the start of each period.")
     every = forms.ChoiceField(label="Period", required=False, choices=[(name, words(name)) for name in MONTHS])
-    per_call = _optional("For tiers, packages and other meters, edit the catalog as YAML.", "Price per call")
-    free_calls = _optional("Calls in each period before that price applies.", "Calls included")
-    minimum = _optional("The least that a period costs, fee and usage together.")
+    per_call = optional_text("For tiers, packages and other meters, edit the catalog as YAML.", "Price per call")
+    free_calls = optional_text("Calls in each period before that price applies.", "Calls included")
+    minimum = optional_text("The least that a period costs, fee and usage together.")
     roles: forms.Field = WordsField(required=False, help_text="The roles that this plan's keys may hold.")
-    rate = _optional("Such as 5/second or 1000/hour. Leave it empty for no limit.")
+    rate = optional_text("Such as 5/second or 1000/hour. Leave it empty for no limit.")
     quota = MetersField(required=False, help_text="For each period, such as calls: 1000, tokens: 50000.")
-    trial = _optional("Its length, such as 14d. Leave it empty for no trial.")
+    trial = optional_text("Its length, such as 14d. Leave it empty for no trial.")
     trial_quota = MetersField(required=False, help_text="For the whole trial.")
-    remind = _optional("How long before expiry the reminder goes out. The default is 7d.", "Reminder")
-    grace = _optional("How long calls work after expiry. The default is 48h.")
-    seats = _optional("How many logins may be live at once. With seats, every call needs a login.")
-    license_ttl = _optional("The default is 1h.", "A login lasts")
+    remind = optional_text("How long before expiry the reminder goes out. The default is 7d.", "Reminder")
+    grace = optional_text("How long calls work after expiry. The default is 48h.")
+    seats = optional_text("How many logins may be live at once. With seats, every call needs a login.")
+    license_ttl = optional_text("The default is 1h.", "A login lasts")
     public = forms.BooleanField(label="Show it on the storefront", required=False, initial=True)
     resale = forms.BooleanField(label="Subscribers may become resellers", required=False)
 

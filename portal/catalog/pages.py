@@ -6,7 +6,8 @@ from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
 
-from accounts.access import operator_staff, staff
+from accounts.access import staff
+from accounts.models import Account
 from accounts.roles import Ability
 from accounts.viewers import Visit
 from billing.prices.actions import current_terms, on_earlier_prices
@@ -47,6 +48,7 @@ def catalog(request: Visit) -> HttpResponse:
     prices = current_terms(offered)
     context = {
         "services": on_offer,
+        "has_customers": Account.objects.exists(),
         "plans": [
             (
                 plan,
@@ -129,21 +131,6 @@ def delete_plan(request: Visit, slug: str) -> HttpResponse:
         title=f"Delete {plan}?",
         lead="Only a plan that never had a subscriber can be deleted.",
         submit="Delete plan",
-        danger=True,
-        back=reverse("catalog"),
-    )
-
-
-@operator_staff(Ability.OWN)
-def delete_service(request: Visit, slug: str) -> HttpResponse:
-    service = get_object_or_404(Service, slug=slug)
-    return form_page(
-        request,
-        act=lambda _: services.delete_service(service, by=request.viewer.actor),
-        done=f"{service} is deleted.",
-        title=f"Delete {service}?",
-        lead="Calls to any of its versions will be refused from now on. Recorded usage stays.",
-        submit="Delete service",
         danger=True,
         back=reverse("catalog"),
     )

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Mapping
 from copy import deepcopy
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any, Protocol
 
@@ -100,8 +100,6 @@ class Record:
     fields: Mapping[str, tuple[Shape, Any]]
     # Looks at the fields together, once each has been read.
     check: Callable[[Node, dict[str, Any]], None] | None = None
-    # Fields of the catalog language that this version does not enforce. Ignoring one could give something away.
-    unsupported: frozenset[str] = field(default_factory=frozenset)
 
     def read(self, node: Node) -> dict[str, Any]:
         entries = {} if node.value is None else node.entries()
@@ -109,8 +107,6 @@ class Record:
         unknown = [name for name in entries if name not in self.fields]
         for name in unknown:
             with collector.attempt():
-                if name in self.unsupported:
-                    raise entries[name].mistake(f"This version does not support '{name}'. Remove it.")
                 raise entries[name].mistake(f"Unknown field. {suggestion(name, self.fields)}")
         for name, (shape, default) in self.fields.items():
             with collector.attempt():

@@ -3,16 +3,18 @@ from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, render
 
 from accounts.access import staff
-from accounts.models import DEEPEST_LEVEL, Account
+from accounts.models import DEEPEST_LEVEL, Account, AuditEntry
 from accounts.teams.actions import invitations
 from accounts.viewers import Visit
+from billing.models import HourlyUsage, Invoice
 from billing.payments.settling import balances
-from licensing.models import Subscription
+from licensing.models import Key, Subscription
 from licensing.resellers.actions import has_staff, may_resell
 from licensing.standing import ENDED
-from portal.dashboards import subscriptions
+from portal.dashboards import figures, subscriptions
 from portal.kit.paging import page_of, search_text
 
+LATEST = 6
 NEWEST_FIRST = Subscription.objects.select_related("plan").order_by("-created_at")
 
 
@@ -40,6 +42,12 @@ def customer(request: Visit, account_id: str) -> HttpResponse:
         "views": [subscriptions.summary(held, now) for held in NEWEST_FIRST.filter(account=account)],
         "balances": [(currency, owed, -owed) for currency, owed in balances(account).items() if owed],
         "members": account.members.order_by("name"),
+        "chart": figures.calls_by_day(
+            HourlyUsage.objects.filter(subscription_id__in=account.subscriptions.values("id")), now
+        ),
+        "invoices": Invoice.objects.filter(account=account).order_by("-created_at", "-number")[:LATEST],
+        "keys": Key.objects.filter(subscription__account=account, revoked_at=None).order_by("-created_at")[:LATEST],
+        "changes": AuditEntry.objects.filter(account_id=account.id).order_by("-created_at")[:LATEST],
         "is_invited": invitations().filter(account=account, expires_at__gt=now).exists(),
         "may_resell": not reseller and request.seller.level < DEEPEST_LEVEL and may_resell(account, now),
         "reseller": reseller,

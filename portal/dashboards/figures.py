@@ -1,13 +1,13 @@
 """Usage, shaped for pages. All of it comes from totals, never from the access log."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 
 from django.db.models import QuerySet
 
 from billing.models import HourlyUsage
-from billing.usage.journal import start_of_hour
 from billing.usage.totals import period_totals, summed
 from licensing.models import Subscription
 
@@ -39,7 +39,7 @@ def gauges(subscription: Subscription, now: datetime) -> list[Gauge]:
 @dataclass(frozen=True)
 class Bar:
     day: date
-    calls: Decimal
+    value: Decimal
     x: int
     height: int
 
@@ -54,18 +54,33 @@ class Chart:
     total: Decimal
     peak: Decimal
 
+    @classmethod
+    def of(cls, values: dict[date, Decimal]) -> "Chart":
+        peak = max(values.values())
+        bars = [
+            Bar(day, value, number * BAR_STEP, max(int(value * CHART_HEIGHT / peak), 2) if value else 0)
+            for number, (day, value) in enumerate(values.items())
+        ]
+        return cls(bars, sum(values.values(), Decimal(0)), peak)
+
+
+def chart_days(now: datetime) -> list[date]:
+    return [now.astimezone(UTC).date() - timedelta(days=back) for back in reversed(range(CHART_DAYS))]
+
+
+def daily_calls(usage: QuerySet[HourlyUsage], now: datetime) -> dict[date, Decimal]:
+    days = chart_days(now)
+    totals = summed(usage.filter(meter="calls", day__gte=days[0]), "day")
+    return {day: max(totals.get((day,), Decimal(0)), Decimal(0)) for day in days}
+
 
 def calls_by_day(usage: QuerySet[HourlyUsage], now: datetime) -> Chart:
-    first = start_of_hour(now).replace(hour=0) - timedelta(days=CHART_DAYS - 1)
-    totals = summed(usage.filter(meter="calls", day__gte=first.date()), "day")
-    days = [first.date() + timedelta(days=number) for number in range(CHART_DAYS)]
-    calls = [max(totals.get((day,), Decimal(0)), Decimal(0)) for day in days]
-    peak = max(calls)
-    bars = [
-        Bar(day, count, number * BAR_STEP, max(int(count * CHART_HEIGHT / peak), 2) if count else 0)
-        for number, (day, count) in enumerate(zip(days, calls, strict=True))
-    ]
-    return Chart(bars, sum(calls, Decimal(0)), peak)
+    return Chart.of(daily_calls(usage, now))
+
+
+def ranked(rows: Sequence[tuple[object, Decimal]]) -> list[tuple[object, Decimal, int]]:
+    """Each with the length of its bar, in percent of the first's."""
+    return [(name, calls, int(calls * 100 / rows[0][1])) for name, calls in rows]
 
 
 def calls_by(field: str, subscription: Subscription, now: datetime) -> dict[str, Decimal]:
@@ -74,4 +89,4 @@ def calls_by(field: str, subscription: Subscription, now: datetime) -> dict[str,
     totals = summed(
         HourlyUsage.objects.filter(subscription_id=subscription.id, period_start=start, meter="calls"), field
     )
-    return {name: calls for (name,), calls in sorted(totals.items(), key=lambda item: -item[1]) if calls}
+    return {name: calls for (name,), calls in sorted(totals.items(), key=lambda item: -item[1]) if calls > 0}

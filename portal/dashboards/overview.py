@@ -1,9 +1,8 @@
 """The first screen after signing in."""
 
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Any
 
-from django.db.models import Q
 from django.http import HttpResponse
 from django.shortcuts import render
 from django.urls import reverse
@@ -11,17 +10,13 @@ from django.urls import reverse
 from accounts.access import signed_in
 from accounts.models import Account, Mail, Seller
 from accounts.viewers import Visit
-from billing.invoices.earnings import earnings
-from billing.models import HourlyUsage
-from billing.payments.settling import overdue
+from billing.models import BillingSettings, HourlyUsage, Price
 from gateway.access_log.search import bursts
 from gateway.models import ClientId, Instance, Workflow
 from licensing.models import Plan, Service, Subscription
 from licensing.resellers.chain import wholesale_subscription
-from licensing.standing import ENDED, Standing
-from portal.dashboards import figures, subscriptions
-
-LAPSING_WINDOW, LAPSING_LISTED = timedelta(days=14), 10
+from portal.dashboards import subscriptions
+from portal.dashboards.snapshots import figures_for
 
 
 @signed_in()
@@ -49,37 +44,22 @@ def _checklist(seller: Seller, has_calls: bool) -> list[tuple[str, str, bool]]:
         ("Get your first customer", reverse("customers"), Subscription.objects.exists()),
         ("See the first call counted", reverse("access-log"), has_calls),
     ]
+    if Price.objects.exists() or not has_calls:
+        billing = BillingSettings.read()
+        can_be_paid = bool(billing.payment_instructions or billing.takes_cards)
+        steps.insert(1, ("Say how customers pay you", reverse("edit-billing"), can_be_paid))
     if seller.is_operator:
-        steps.insert(0, ("Put your API behind the gateway", reverse("edit-catalog"), Service.objects.exists()))
+        steps.insert(0, ("Put your API behind the gateway", reverse("new-service"), Service.objects.exists()))
     return [] if all(done for *_, done in steps) else steps
-
-
-def _lapsing(now: datetime) -> list[tuple[Subscription, Standing]]:
-    near = (now - LAPSING_WINDOW, now + LAPSING_WINDOW)
-    candidates = Subscription.objects.filter(
-        Q(ends_at__range=near)
-        | Q(trial_ends_at__range=near, anchor=None)
-        | Q(cancels_at__range=near)
-        | Q(payment_due_at__range=(near[0], now))
-    )
-    running = [s for s in candidates.select_related("plan", "account")[:1000] if s.dates.standing(now) not in ENDED]
-    running.sort(key=lambda subscription: subscription.dates.cut_off_at or now)
-    return [(subscription, subscription.dates.standing(now)) for subscription in running[:LAPSING_LISTED]]
 
 
 def _for_staff(seller: Seller, now: datetime) -> dict[str, Any]:
     wholesale = None if seller.is_operator else wholesale_subscription(seller, now)
     return {
         "checklist": _checklist(seller, HourlyUsage.objects.exists()),
-        "chart": figures.calls_by_day(HourlyUsage.objects.all(), now),
-        "customers": Account.objects.count(),
-        "trials": Subscription.objects.filter(trial_ends_at__gt=now).count(),
-        "unapproved": Account.objects.filter(approved_at=None, suspended_at=None).count(),
-        "earnings": earnings(seller, now),
-        "overdue": overdue(now).count(),
+        "figures": figures_for(seller, now),
         "requested_ids": ClientId.objects.filter(is_approved=False).count(),
         "uncertain": Workflow.objects.filter(pk__in=Instance.objects.filter(is_uncertain=True).values("workflow_id")),
-        "lapsing": _lapsing(now),
         "bursts": bursts(now),
         "stuck_mail": Mail.objects.filter(attempts__gt=0).count(),
         "wholesale": subscriptions.wholesale_summary(wholesale, now) if wholesale else None,

@@ -11,16 +11,17 @@ from accounts.viewers import Visit
 from billing.models import BillingSettings, HourlyUsage, Invoice, Schedule
 from billing.periods.estimate import next_invoice
 from billing.prices.wording import in_words
+from gateway.clients.naming import client_names
 from gateway.models import TrustedGateway
 from gateway.sessions.actions import brought_up_to_date
 from gateway.sessions.pages import newest_first
-from licensing.keys.snippets import curl_line
+from licensing.keys.snippets import first_call, versions_to_call
 from licensing.models import Subscription
 from licensing.resellers.chain import supply_of
 from licensing.subscriptions.pages import subscription_of
 from portal.dashboards import figures
 
-LISTED, SESSIONS_LISTED = 100, 10
+LISTED, SESSIONS_LISTED, RANKED = 100, 10, 20
 
 
 def summary(subscription: Subscription, now: datetime) -> dict[str, Any]:
@@ -59,7 +60,8 @@ def details(subscription: Subscription, now: datetime) -> dict[str, Any]:
     return summary(subscription, now) | {
         "is_unavailable": not supply.is_running,
         "takes_cards": BillingSettings.read().takes_cards,
-        "curl": curl_line(subscription),
+        "snippets": first_call(subscription).snippets(),
+        "versions": versions_to_call(subscription),
         "keys": [(key, calls.get(key.id, 0)) for key in keys],
         "sessions": [
             session for session in brought_up_to_date(sessions[:SESSIONS_LISTED], now) if not session.ended_at
@@ -72,12 +74,15 @@ def details(subscription: Subscription, now: datetime) -> dict[str, Any]:
 @signed_in()
 def subscription(request: Visit, subscription_id: str) -> HttpResponse:
     shown, now = subscription_of(request, subscription_id), request.now
+    by_caller, by_operation = (
+        list(figures.calls_by(field, shown, now).items())[:RANKED] for field in ("key_id", "operation")
+    )
+    names = client_names([key_id for key_id, _ in by_caller], request.viewer)
     context = {
         "view": details(shown, now),
         "chart": figures.calls_by_day(HourlyUsage.objects.filter(subscription_id=shown.id), now),
-        "operations": [
-            (name.replace("/", " · "), calls) for name, calls in figures.calls_by("operation", shown, now).items()
-        ][:LISTED],
+        "operations": figures.ranked([(name.replace("/", " · "), calls) for name, calls in by_operation]),
+        "callers": figures.ranked([(names.get(key_id, "Others"), calls) for key_id, calls in by_caller]),
     }
     return render(request, "portal/subscription.html", context)
 

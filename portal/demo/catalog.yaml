@@ -12,6 +12,7 @@ services:
       v1:
         upstream: http://127.0.0.1:9001   # The demo puts its sample upstream's address here.
         example: /quotes/ACME
+        openapi: quotes.openapi.yaml
         operations:
           status: {match: GET /status, access: open, rate: 60/minute}
           quote: {match: "GET /quotes/{symbol}"}

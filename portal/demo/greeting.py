@@ -9,19 +9,24 @@ from django.contrib.auth.hashers import make_password
 from django.db import transaction
 from django.utils import timezone
 
-from accounts.models import Account, Seller
+from accounts.models import Account, Seller, Webhook
+from accounts.webhooks.actions import create_webhook
 from licensing.keys.actions import create_key
-from licensing.keys.snippets import curl_line
+from licensing.keys.snippets import first_call
 from licensing.models import Key, Subscription
 from licensing.services.actions import describe_service, put_service, whole_services
 from portal.catalog import document
 from portal.catalog.actions import apply_catalog
+from portal.catalog.files import reading_from
 from portal.commands import database
 from portal.demo import traffic
 from portal.demo.samples import CUSTOMER_EMAIL, DEMO, STAFF_EMAIL, Samples
 from portal.kit.secrets import hash_secret
 
 CATALOGS = ("catalog.yaml", "pingpong.yaml", "helpdesk.yaml")
+SAMPLE_IMPORT = (
+    "Company;E-mail;Plan\nSample Mover;sample-mover@example.com;Pro\nSample Café;sample-cafe@example.com;Free\n"
+)
 SERVICES = ("quotes", "pingpong", "helpdesk")
 
 
@@ -39,6 +44,9 @@ def _point_at_upstream(port: int) -> None:
         for version in wanted["versions"].values():
             version["upstream"] = f"http://127.0.0.1:{port}"
         put_service(service.slug, wanted, by=DEMO)
+    Webhook.objects.filter(url__regex=r"^http://127\.0\.0\.1:[0-9]+/webhook$").update(
+        url=f"http://127.0.0.1:{port}/webhook"
+    )
 
 
 def _working_curl_line(now: datetime) -> str:
@@ -47,7 +55,7 @@ def _working_curl_line(now: datetime) -> str:
     file = _remembered("sample-key")
     if not Key.objects.filter(secret_hash=hash_secret(file.read_text()), revoked_at=None).exists():
         file.write_text(create_key(subscription, name="Terminal", by=DEMO, now=now)[1])
-    return curl_line(subscription, file.read_text())
+    return first_call(subscription, file.read_text()).curl()
 
 
 def prepare(upstream_port: int) -> None:
@@ -57,8 +65,11 @@ def prepare(upstream_port: int) -> None:
         if not Account.objects.exists():
             password.write_text(f"sample-{secrets.token_hex(4)}")
             for name in CATALOGS:
-                apply_catalog(operator, document.parse((Path(__file__).parent / name).read_bytes()), by=DEMO, now=now)
+                with reading_from(folder := Path(__file__).parent):
+                    apply_catalog(operator, document.parse((folder / name).read_bytes()), by=DEMO, now=now)
             Samples(make_password(password.read_text()), now).fill(operator)
+            create_webhook(url=f"http://127.0.0.1:{upstream_port}/webhook", by=DEMO)
+            _remembered("sample-customers.csv").write_text(SAMPLE_IMPORT)
             _remembered("sample-gateway").write_text(traffic.fill(operator, now))
         _point_at_upstream(upstream_port)
         curl = _working_curl_line(now)
@@ -71,5 +82,6 @@ def prepare(upstream_port: int) -> None:
         f"Sign in at any of them with the password {password.read_text()}\n"
         f"  {CUSTOMER_EMAIL:34}a customer, who sees the call counted\n"
         f"  {STAFF_EMAIL:34}that seller's staff\n\n"
+        f"To try Customers → Import, use {_remembered('sample-customers.csv')}\n"
         f"Mail is written to {settings.HOME.path / 'mail'}. Stop with Ctrl-C."
     )

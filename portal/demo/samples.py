@@ -25,6 +25,7 @@ from billing.subscriptions.actions import subscribe
 from billing.usage.journal import Entry, start_of_hour
 from billing.usage.reports import payers
 from billing.usage.totals import add_usage
+from gateway.access_log.traffic import add_traffic
 from gateway.sessions.actions import open_for_login, seats_of_subscribers
 from licensing.keys.actions import create_key, mark_keys_used
 from licensing.models import Key, Plan, Subscription
@@ -134,8 +135,20 @@ class Samples:
             entries.append((Entry(hour, "quotes/v1/quote", links, {"calls": MILLION}), calls))
             history = {"calls": 5 * MILLION, "rows": 7 * MILLION}
             entries.append((Entry(hour, "quotes/v1/history", links, history), calls // 25))
+            self._traffic(key.seller_id, moment, calls)
         add_usage(entries)
         mark_keys_used([key.id], self._now - timedelta(hours=1))
+
+    def _traffic(self, seller_id: str, moment: datetime, calls: int) -> None:
+        draw, day = self._random.random, moment.date()
+        add_traffic(
+            [
+                (seller_id, day, "allowed", 200, 12, calls * 9 // 10),
+                (seller_id, day, "allowed", 200, int(20 + 50 * draw()), calls // 10),
+                (seller_id, day, "rate_limited", 429, 1, int(calls * draw() / 100)),
+                (seller_id, day, "upstream_timeout", 504, 30_000, int(calls * draw() ** 12 / 100)),
+            ]
+        )
 
     def _reseller(self, slug: str, brand: dict[str, str]) -> None:
         wholesale = self._subscription(brand["name"], "wholesale", days=70)

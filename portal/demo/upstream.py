@@ -41,6 +41,11 @@ async def play(request: web.Request) -> web.Response:
     return web.json_response({**request.match_info, "sample_data": True})
 
 
+@routes.post("/webhook")
+async def webhook(request: web.Request) -> web.Response:
+    return web.Response(status=204)
+
+
 @routes.post("/incidents")
 async def report(request: web.Request) -> web.Response:
     return web.json_response({"id": secrets.token_hex(4), "sample_data": True}, status=201)

@@ -22,9 +22,19 @@ plans:
 """
 
 
+DESCRIPTION = """\
+openapi: 3.0.3
+paths:
+  /anything/{word}:
+    post:
+      parameters: [{name: word, in: path, required: true}]
+      requestBody: {content: {application/json: {schema: {properties: {size: {type: integer, example: 3}}}}}}
+"""
+
+
 @pytest.fixture
-def operator_page(installation, new_page):
-    """The operator, from the link that the first start prints to a catalog in front of httpbin."""
+def new_operator(installation, new_page):
+    """The operator, from the link that the first start prints, and the address of its API."""
     server = make_server("127.0.0.1", 0, httpbin, threaded=True)
     threading.Thread(target=server.serve_forever, daemon=True).start()
     installation.start()
@@ -32,12 +42,61 @@ def operator_page(installation, new_page):
     page.goto(installation.log.split()[-1])
     fill(page, business="Sample Vendor", name="Sample operator", email="operator@example.com", password=PASSWORD)
     press(page, "Create my sign-in")
-    press(page, "Put your API behind the gateway")
-    fill(page, catalog=CATALOG.replace("UPSTREAM", f"http://127.0.0.1:{server.server_port}"))
+    yield page, f"http://127.0.0.1:{server.server_port}"
+    server.shutdown()
+
+
+@pytest.fixture
+def operator_page(new_operator):
+    page, upstream = new_operator
+    page.get_by_role("link", name="Catalog").click()
+    press(page, "Edit as YAML")
+    fill(page, catalog=CATALOG.replace("UPSTREAM", upstream))
     press(page, "Save")
     expect(page.get_by_text("The catalog is saved.")).to_be_visible()
-    yield page
-    server.shutdown()
+    return page
+
+
+def test_an_operator_gets_from_an_empty_install_to_a_paid_call_by_forms_alone(installation, new_operator, new_page):
+    page, upstream = new_operator
+    press(page, "Put your API behind the gateway")
+    fill(page, name="Sample API", upstream=upstream)
+    description = {"name": "api.yaml", "mimeType": "text/yaml", "buffer": DESCRIPTION.encode("utf-16")}
+    page.get_by_label("OpenAPI file").set_input_files(description)
+    press(page, "Save and test")
+    expect(page.get_by_text("answers, with status 200")).to_be_visible()
+    press(page, "New plan")
+    fill(page, name="Pro", slug="pro", currency="USD", fee="49")
+    page.get_by_label("Sample API").check()
+    press(page, "Save plan")
+    press(page, "see what else your shop needs")
+    press(page, "Say how customers pay you")
+    fill(page, payment_instructions="IBAN XX00 1234")
+    press(page, "Save")
+
+    customer = new_page()
+    register(customer, installation.url, "customer@example.com", installation.next_link)
+    press(customer, "Choose a plan")
+    press(customer, "Choose Pro")
+    customer.get_by_role("main").get_by_role("button").click()
+    expect(customer.get_by_text("IBAN XX00 1234")).to_be_visible()
+    page.get_by_role("link", name="Invoices").click()
+    press(page, "INV-000001")
+    press(page, "Record a payment")
+    press(page, "Record payment")
+
+    customer.get_by_role("link", name="Dashboard").click()
+    secret = create_key(customer)
+    press(customer, "Sample API reference")
+    customer.get_by_role("link", name="/anything/{word}").click()
+    customer.get_by_label("Your secret").fill(secret)
+    customer.get_by_label("word").fill("two words")
+    press(customer, "Send")
+    expect(customer.locator("output")).to_contain_text(["Status 200"])
+    expect(customer.locator("output")).to_contain_text('"json":{"size":3}')
+    expect(customer.locator("output")).to_contain_text("/anything/two%20words")
+    page.get_by_role("link", name="Overview").click()
+    expect(page.get_by_text("Monthly recurring revenue").locator("..")).to_contain_text("$49.00")
 
 
 def call(installation, secret):

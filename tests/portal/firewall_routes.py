@@ -38,6 +38,9 @@ PAGES = {
     **_each("new-subscription edit-subscription new-plan edit-plan delete-plan", ("staff", BILL)),
     **_each("tokens new-token revoke-token edit-catalog new-reseller invite-founder", ("staff", OWN)),
     **_each("edit-brand edit-mail-server edit-domain edit-support", ("staff", OWN)),
+    **_each("reference description", ANYONE),
+    **_each("management-reference", ("staff", ALL)),
+    **_each("new-service new-version edit-version test-version", ("operator", OWN)),
     **_each("delete-service approve-domain refuse-domain", ("operator", OWN)),
 }
 
@@ -76,7 +79,7 @@ MANAGEMENT = {
     "api-customers-export": None,
     "api-coupons": "coupon_id",
     **_each("api-quote api-move-subscribers api-reports api-billing api-stripe api-profile api-card", None),
-    **_each("api-books api-earnings api-estimate", None),
+    **_each("api-books api-figures api-earnings api-estimate", None),
     **_each("api-plans api-services api-audit-log api-access-log api-usage", None),
     **_each("api-catalog api-seller api-mail-server", None),
 }

@@ -106,7 +106,7 @@ class TestReading:
             ("plans: {a/b: {}}", "letters, digits"),
             ("plans: {a: !custom x}", "Tags"),
             ("services: {a: {name: A}}", "services.a.versions: This field is required"),
-            ("[" * 30 + "]" * 30, "nest 20 levels"),
+            ("[" * 70 + "]" * 70, "nest 64 levels"),
             ("[" * 100_000, "nest"),
             (
                 "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(40)),
@@ -130,7 +130,7 @@ class TestReading:
             ("upstream: http://a, operations: {a: {match: 'GET /{x}'}, b: {match: 'GET /{y}'}}", "same calls as 'a'"),
             ("upstream: http://a, allow: {roles: }", "[] to admit nobody"),
             ("upstream: http://a, sunset: 01/02/2030", "such as 2030-01-31"),
-            ("upstream: http://a, openapi: a.yaml", "does not support 'openapi'"),
+            ("upstream: http://a, openapi: a.yaml", "Only 'tollhouse apply' reads files"),
         ],
     )
     def test_a_bad_version_is_refused_with_its_cause(self, version, said):

@@ -90,7 +90,7 @@ def victim(clock, shop):
         "POST", "imports", data=f"name,email,plan\n{MARKER},{MARKER}2@example.com,retail"
     ).json()["id"]
     ids["delivery_id"] = reseller.list("deliveries")[0]["id"]
-    return Victim(reseller, customer, ids | planted | {"code": "none"})
+    return Victim(reseller, customer, ids | planted | {"code": "none", "version_slug": "v1"})
 
 
 def plant_billing(reseller, customer):

@@ -1,0 +1,65 @@
+"""How calls ended and how long they took, by day. Pages read these totals, and never add up the log."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import date
+
+from django.db import connections
+
+from gateway.access_log.router import LOG
+from gateway.models import DailyTraffic
+
+Outcome = DailyTraffic.Outcome
+
+
+def outcome_of(verdict: str, status: int) -> str:
+    if status >= 500 or verdict.startswith("upstream_"):
+        return Outcome.FAILED
+    return Outcome.SERVED if verdict in ("allowed", "client_left") else Outcome.REFUSED
+
+
+def ceiling_of(duration_ms: int) -> int:
+    """Rounded up to one significant digit, so that a day has few rows."""
+    step: int = 10 ** (len(str(duration_ms)) - 1)
+    return max(-(-duration_ms // step) * step, 1)
+
+
+def add_traffic(calls: Iterable[tuple[str, date, str, int, int, int]]) -> None:
+    """Each as its seller, day, verdict, status, milliseconds and count."""
+    totals: Counter[tuple[str, str, str, int]] = Counter()
+    for seller_id, day, verdict, status, duration_ms, count in calls:
+        totals[seller_id, day.isoformat(), outcome_of(verdict, status), ceiling_of(duration_ms)] += count
+    table, identity = DailyTraffic._meta.db_table, "seller_id, day, outcome, within_ms"
+    statement = (
+        f"INSERT INTO {table} ({identity}, calls) VALUES (%s, %s, %s, %s, %s) "
+        f"ON CONFLICT ({identity}) DO UPDATE SET calls = {table}.calls + excluded.calls"
+    )
+    with connections[LOG].cursor() as cursor:
+        cursor.executemany(statement, [(*row, count) for row, count in sorted(totals.items())])
+
+
+@dataclass
+class Traffic:
+    outcomes: Counter[str] = field(default_factory=Counter)
+    # Of the calls that were served.
+    by_duration: Counter[int] = field(default_factory=Counter)
+
+    def within_ms(self, percent: int) -> int:
+        """So many percent of the served calls took no longer."""
+        wanted, seen = self.by_duration.total() * percent, 0
+        for ceiling, calls in sorted(self.by_duration.items()):
+            if (seen := seen + calls) * 100 >= wanted:
+                return ceiling
+        return 0
+
+
+def traffic_by_day(since: date) -> dict[date, Traffic]:
+    days: dict[date, Traffic] = defaultdict(Traffic)
+    for day, outcome, within_ms, calls in DailyTraffic.objects.filter(day__gte=since).values_list(
+        "day", "outcome", "within_ms", "calls"
+    ):
+        days[day].outcomes[outcome] += calls
+        if outcome == Outcome.SERVED:
+            days[day].by_duration[within_ms] += calls
+    return days

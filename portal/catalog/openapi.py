@@ -1,0 +1,135 @@
+"""Reading an OpenAPI 3 description. It is data alone: nothing that it names is fetched or opened."""
+
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+from urllib.parse import unquote
+
+from licensing.models import SLUG_LENGTH
+from licensing.services.patterns import METHODS, Pattern
+from portal.catalog import document
+from portal.catalog.document import Node
+from portal.catalog.files import read_file
+from portal.catalog.mistakes import CatalogError
+
+MAX_HOPS = 20
+
+
+def mapping(value: Any) -> dict[str, Any]:
+    """A description may hold anything anywhere, and a part that has the wrong shape is passed over."""
+    return value if isinstance(value, dict) else {}
+
+
+def sequence(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else []
+
+
+def words(value: Any) -> str:
+    return value if isinstance(value, str) else ""
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    method: str
+    path: str
+    # Its own fields, with the parameters of its path among its own.
+    fields: dict[str, Any]
+
+    def __str__(self) -> str:
+        return f"{self.method} {self.path}"
+
+
+@dataclass(frozen=True)
+class Description:
+    root: dict[str, Any]
+
+    def follow(self, value: Any) -> dict[str, Any]:
+        """What a $ref within the description stands for. One that leads outside stands for nothing."""
+        for _ in range(MAX_HOPS):
+            if "$ref" not in mapping(value):
+                return mapping(value)
+            file, _, pointer = words(value["$ref"]).partition("#/")
+            value = {} if file else self.root
+            for name in unquote(pointer).split("/"):
+                value = mapping(value).get(name.replace("~1", "/").replace("~0", "~"))
+        return {}
+
+    def endpoints(self) -> Iterator[Endpoint]:
+        for path, written in mapping(self.root.get("paths")).items():
+            item = self.follow(written) if path.startswith("/") else {}
+            for method, fields in item.items():
+                if method.upper() in METHODS and isinstance(fields, dict):
+                    both = map(self.follow, [*sequence(item.get("parameters")), *sequence(fields.get("parameters"))])
+                    named = {(words(one.get("in")), words(one.get("name"))): one for one in both}
+                    parameters = [one for (_, name), one in named.items() if name]
+                    yield Endpoint(method.upper(), path, fields | {"parameters": parameters})
+
+    @property
+    def servers(self) -> list[str]:
+        return [url for server in sequence(self.root.get("servers")) if (url := words(mapping(server).get("url")))]
+
+    def operations(self) -> tuple[dict[str, dict[str, str]], list[str]]:
+        """As a catalog lists them, and those that no `match` can express or tell apart."""
+        listed: dict[str, dict[str, str]] = {}
+        left_out, shapes = [], set()
+        for endpoint in self.endpoints():
+            match = f"{endpoint.method} {_with_plain_parameters(endpoint.path)}"
+            try:
+                shape = Pattern.parse(match).shape
+            except ValueError:
+                shape = None
+            if shape is None or shape in shapes:
+                left_out.append(str(endpoint))
+                continue
+            shapes.add(shape)
+            name = _slug(words(endpoint.fields.get("operationId"))) or _slug(str(endpoint).lower())
+            listed[f"{name}-{len(listed)}" if name in listed else name] = {"match": match}
+        return listed, left_out
+
+
+def _slug(text: str) -> str:
+    return re.sub(r"[^A-Za-z0-9_.]+", "-", text).strip("-_.")[: SLUG_LENGTH - 6]
+
+
+def _with_plain_parameters(path: str) -> str:
+    """A match takes one parameter in a segment, so {name}.{format} becomes one."""
+    return re.sub(r"\{([^/]*)\}", _parameter, path)
+
+
+def _parameter(found: re.Match[str]) -> str:
+    name = re.sub(r"[^A-Za-z0-9_-]+", "_", found[1])
+    return f"{{{name}}}" if re.match(r"[A-Za-z_]", name) else f"{{_{name}}}"
+
+
+@lru_cache(maxsize=8)
+def read_description(text: str) -> Description:
+    """Raises a ValueError that says what is wrong. Callers share the result, and must not change it."""
+    try:
+        root = mapping(document.parse(text.encode()).typed())
+    except CatalogError as error:
+        raise ValueError(f"The OpenAPI description cannot be read: {error.mistakes[0]}") from None
+    if "swagger" in root:
+        raise ValueError("This is Swagger 2. Convert it to OpenAPI 3 first.")
+    if not str(root.get("openapi")).startswith("3."):
+        raise ValueError("This is not an OpenAPI 3 description: it has no line such as 'openapi: 3.1.0'.")
+    return Description(root)
+
+
+class OpenApiField:
+    """A file's name, its text, or the description written in place. It is kept as text."""
+
+    def read(self, node: Node) -> str:
+        text = json.dumps(node.typed(), indent=2) if isinstance(node.value, dict) else node.text()
+        try:
+            if "\n" not in text and not text.startswith("{"):
+                text = read_file(text)
+            read_description(text)
+        except ValueError as error:
+            raise node.mistake(str(error)) from None
+        return text.replace("\r\n", "\n").strip()
+
+    def write(self, value: str) -> str:
+        return value

@@ -1,0 +1,155 @@
+from functools import partial
+from typing import Any
+
+from django import forms
+from django.contrib import messages
+from django.http import HttpResponse
+from django.shortcuts import get_object_or_404
+from django.urls import reverse
+from django.utils.text import slugify
+
+from accounts.access import operator_staff
+from accounts.roles import Ability
+from accounts.viewers import Visit
+from licensing.models import SLUG_LENGTH, Service, Version
+from licensing.services import actions
+from portal.catalog import document
+from portal.catalog.forms import optional_text
+from portal.catalog.mistakes import CatalogError
+from portal.catalog.services import save_version, try_upstream, written_service
+from portal.kit.forms import Form, PairsField, WordsField, form_page
+from portal.kit.refusals import Invalid
+
+
+class VersionForm(Form):
+    name = forms.CharField(help_text="As customers will see it.")
+    slug = optional_text("Its name in addresses: /gw/NAME/v1. By default it follows from the name.", "Short name")
+    version = forms.CharField(initial="v1")
+    description = forms.CharField(required=False, widget=forms.Textarea({"rows": 2}))
+    upstream = forms.CharField(
+        label="Your API's address", help_text="Such as http://127.0.0.1:9000. Customers never see it."
+    )
+    upstream_headers = PairsField(
+        label="Headers that it needs",
+        required=False,
+        help_text="One on each line, such as Authorization: Bearer SECRET.",
+    )
+    openapi = forms.FileField(
+        label="OpenAPI file",
+        required=False,
+        help_text="Version 3, as YAML or JSON. It becomes your customers' reference.",
+    )
+    import_operations = forms.BooleanField(
+        label="List the file's operations, and pass no other path", required=False, initial=True
+    )
+    example = optional_text("The path that customers are shown first, such as /quotes/ACME.")
+    timeout = optional_text("The default is 30s.")
+    max_body = optional_text("Such as 10MB.", "Largest request body")
+    cors = WordsField(label="Browser origins", required=False, help_text="Such as https://app.example.com.")
+    deprecated = optional_text("A date, such as 2030-01-31. Customers who call this version are told.", "Deprecated on")
+    sunset = optional_text("From this date, its calls are refused.", "Stops on")
+
+    def __init__(self, leave_out: tuple[str, ...], *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        for name in leave_out:
+            del self.fields[name]
+        # A header that is read from the environment has no spelling here.
+        if any(isinstance(value, dict) for value in self.initial.get("upstream_headers", {}).values()):
+            del self.fields["upstream_headers"]
+
+    def clean_openapi(self) -> str | None:
+        try:
+            upload = self.cleaned_data["openapi"]
+            return document.decode(upload.read()) + "\n" if upload else None
+        except CatalogError as error:
+            raise forms.ValidationError(str(error.mistakes[0])) from None
+
+
+LATER = ("timeout", "max_body", "cors", "deprecated", "sunset")
+
+
+def _report_connection(request: Visit, slug: str, version_slug: str) -> None:
+    connection = try_upstream(Version.objects.get(service__slug=slug, slug=version_slug))
+    (messages.success if connection.is_fine else messages.warning)(request, connection.detail)
+
+
+def _version_page(
+    request: Visit, slug: str, version_slug: str, leave_out: tuple[str, ...], **context: Any
+) -> HttpResponse:
+    def act(data: dict[str, Any]) -> None:
+        service = slug or data.pop("slug") or slugify(data["name"]).strip("-_")[:SLUG_LENGTH] or "api"
+        version = version_slug or data.pop("version")
+        imports = data.pop("import_operations") and data["openapi"] is not None
+        if not slug and Service.objects.filter(slug=service).exists():
+            raise Invalid(slug=f"You have a service named '{service}' already. Choose another short name.")
+        given = {name: value for name, value in data.items() if name != "openapi" or value}
+        left_out = save_version(
+            request.seller,
+            service,
+            version,
+            given,
+            is_new=not version_slug,
+            import_operations=imports,
+            by=request.viewer.actor,
+            now=request.now,
+        )
+        messages.success(request, "The service is saved.")
+        if left_out:
+            messages.warning(request, f"These operations could not be listed: {', '.join(left_out[:20])}.")
+        _report_connection(request, service, version)
+
+    return form_page(
+        request, partial(VersionForm, leave_out), act=act, submit="Save and test", back=reverse("catalog"), **context
+    )
+
+
+@operator_staff(Ability.OWN)
+def new_service(request: Visit) -> HttpResponse:
+    return _version_page(
+        request, "", "", LATER, title="New service", lead="A service is an API of yours behind the gateway."
+    )
+
+
+@operator_staff(Ability.OWN)
+def new_version(request: Visit, slug: str) -> HttpResponse:
+    service = get_object_or_404(Service, slug=slug)
+    leave_out, initial = ("name", "slug", "description", *LATER), {"version": f"v{service.versions.count() + 1}"}
+    return _version_page(request, slug, "", leave_out, initial=initial, title=f"New version of {service}")
+
+
+@operator_staff(Ability.OWN)
+def edit_version(request: Visit, slug: str, version_slug: str) -> HttpResponse:
+    version = get_object_or_404(Version, service__slug=slug, slug=version_slug)
+    service = written_service(slug) or {}
+    initial = service | service["versions"][version_slug] | {"openapi": None}
+    lead = "Changes apply on the next call. For weights, contracts and workflows, edit the catalog as YAML."
+    title = f"{version.service} {version.slug}"
+    return _version_page(request, slug, version_slug, ("slug", "version"), initial=initial, title=title, lead=lead)
+
+
+@operator_staff(Ability.OWN)
+def test_version(request: Visit, slug: str, version_slug: str) -> HttpResponse:
+    version = get_object_or_404(Version, service__slug=slug, slug=version_slug)
+    return form_page(
+        request,
+        act=lambda _: _report_connection(request, slug, version_slug),
+        title=f"Test {version.service} {version.slug}",
+        lead=f"We will send one GET to {version.upstream_url(version.example or '/')}.",
+        submit="Test the connection",
+        back=reverse("catalog"),
+    )
+
+
+@operator_staff(Ability.OWN)
+def delete_service(request: Visit, slug: str) -> HttpResponse:
+    service = get_object_or_404(Service, slug=slug)
+    return form_page(
+        request,
+        act=lambda _: actions.delete_service(service, by=request.viewer.actor),
+        done=f"{service} is deleted.",
+        title=f"Delete {service}?",
+        lead="Calls to any of its versions will be refused from now on. Recorded usage stays.",
+        submit="Delete service",
+        danger=True,
+        back=reverse("catalog"),
+    )

@@ -1,0 +1,105 @@
+"""One version of one service at a time, for forms and the API. It passes the same rules as a catalog file."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from http.client import HTTPException
+from typing import Any
+
+from django.db import transaction
+
+from accounts.models import Seller
+from accounts.viewers import Actor
+from gateway.routes import resolved_headers
+from licensing.models import Version
+from licensing.services.actions import describe_service, hold_catalog, whole_services
+from portal.catalog import document, fields
+from portal.catalog.actions import apply_catalog
+from portal.catalog.mistakes import CatalogError
+from portal.catalog.openapi import read_description
+from portal.kit.outbound import exchange
+from portal.kit.refusals import Invalid
+
+OF_THE_SERVICE = ("name", "description")
+
+
+def written_service(slug: str) -> dict[str, Any] | None:
+    stored = whole_services().filter(slug=slug).first()
+    return fields.SERVICE.write(describe_service(stored)) if stored else None
+
+
+@transaction.atomic
+def save_version(
+    operator: Seller,
+    slug: str,
+    version_slug: str,
+    given: dict[str, Any],
+    *,
+    is_new: bool,
+    import_operations: bool,
+    by: Actor,
+    now: datetime,
+) -> list[str]:
+    """Fields that are not `given` stay, and None is the default. Returns the operations that could not be imported."""
+    hold_catalog()
+    service = written_service(slug) or {"versions": {}}
+    if is_new and version_slug in service["versions"]:
+        raise Invalid(version="This service has that version already. Name another, or edit that one.")
+    version = service["versions"].setdefault(version_slug, {})
+    for name, value in given.items():
+        (service if name in OF_THE_SERVICE else version)[name] = value
+    left_out = _import_operations(version) if import_operations and version.get("openapi") else []
+    try:
+        apply_catalog(operator, document.from_data({"services": {slug: service}}), by=by, now=now)
+    except CatalogError as error:
+        places = {f"services.{slug}": "slug", f"services.{slug}.versions.{version_slug}": "version"}
+        raise Invalid(
+            {places.get(path) or _field_at(path, places): said for path, said in error.errors.items()}
+        ) from None
+    return left_out
+
+
+def _field_at(path: str, places: dict[str, str]) -> str:
+    within = next((place for place in reversed(places) if path.startswith(f"{place}.")), "")
+    return path.removeprefix(f"{within}.").partition(".")[0]
+
+
+def _import_operations(version: dict[str, Any]) -> list[str]:
+    """Adds those that are missing. One that is listed already keeps its name, weight and contract."""
+    try:
+        found, left_out = read_description(version["openapi"]).operations()
+    except ValueError as error:
+        raise Invalid(openapi=str(error)) from None
+    listed = version.get("operations") or {}
+    shapes = {fields.shape_of(operation) for operation in listed.values()}
+    for name, operation in found.items():
+        if fields.shape_of(operation) not in shapes:
+            listed[f"{name}-{len(listed)}"[-64:] if name in listed else name] = operation
+    if not listed:
+        raise Invalid(openapi="This description lists no operation.")
+    version["operations"] = listed
+    return left_out
+
+
+@dataclass(frozen=True)
+class Connection:
+    reachable: bool
+    status: int | None
+    detail: str
+
+    @property
+    def is_fine(self) -> bool:
+        return self.status is not None and self.status < 500 and self.status not in (401, 403)
+
+
+def try_upstream(version: Version) -> Connection:
+    """One GET of the version's example, or else of its root."""
+    if (headers := resolved_headers(version.service, version)) is None:
+        return Connection(False, None, "One of its upstream headers has no value. The process log says which.")
+    address = version.upstream_url(version.example or "/")
+    try:
+        status, _ = exchange("GET", address, None, headers, is_guarded=False)
+    except (OSError, HTTPException, ValueError) as error:
+        reason = getattr(error, "strerror", None) or "no HTTP answer came in time"
+        return Connection(False, None, f"{version.upstream} cannot be reached from this machine: {reason}.")
+    advice = " It may need a header of its own." if status in (401, 403) else ""
+    return Connection(True, status, f"{version.upstream} answers, with status {status}.{advice}")

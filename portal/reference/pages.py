@@ -1,0 +1,128 @@
+"""Pages and documents that describe the gateway to client programmers."""
+
+from functools import cache
+from itertools import groupby
+from typing import Any
+
+from django.http import Http404, HttpResponse, JsonResponse
+from django.shortcuts import get_object_or_404, render
+from django.urls import reverse
+from drf_spectacular.generators import SchemaGenerator
+
+from accounts.access import public, staff
+from accounts.viewers import Visit
+from licensing.keys.snippets import PLACEHOLDER, Call
+from licensing.models import Version
+from licensing.resellers.chain import supply_of
+from portal.catalog.openapi import Description, Endpoint, mapping, sequence, words
+from portal.dashboards.storefront import services_on_offer
+from portal.kit.paging import search_text
+from portal.kit.refusals import CODES
+from portal.reference.outline import Outline
+from portal.reference.prose import prose
+from portal.reference.tailoring import tailored
+
+LINKSET = 'application/linkset+json; profile="https://www.rfc-editor.org/info/rfc9727"'
+OPENAPI = "application/vnd.oai.openapi+json"
+LISTED = 300
+
+
+@public
+def refusals(request: Visit, code: str = "") -> HttpResponse:
+    """Where a problem's `type` leads."""
+    if code and code not in CODES:
+        raise Http404
+    listed = [(name, *CODES[name]) for name in sorted(CODES, key=lambda name: CODES[name][0])]
+    return render(request, "portal/refusals.html", {"code": code, "shown": CODES.get(code), "listed": listed})
+
+
+@public
+def api_catalog(request: Visit) -> HttpResponse:
+    """RFC 9727."""
+    base, anchor = request.seller.url, request.seller.url + request.path
+    apis = [
+        {
+            "anchor": f"{base}/gw/{service.slug}/{version.slug}",
+            "service-doc": [
+                {"href": base + reverse("reference", args=[service.slug, version.slug]), "type": "text/html"}
+            ],
+            "service-desc": [
+                {"href": base + reverse("description", args=[service.slug, version.slug]), "type": OPENAPI}
+            ],
+        }
+        for service in services_on_offer(request.seller, request.now)
+        for version in service.versions.all()
+        if not version.is_retired(request.now)
+    ]
+    linkset = [{"anchor": anchor, "item": [{"href": api["anchor"]} for api in apis]}, *apis]
+    return JsonResponse({"linkset": linkset}, content_type=LINKSET, headers={"Link": f'<{anchor}>; rel="api-catalog"'})
+
+
+def _may_read(request: Visit, slug: str) -> bool:
+    """Anyone, for what the storefront offers. For the rest, staff and those who have it in a plan."""
+    if any(service.slug == slug for service in services_on_offer(request.seller, request.now)):
+        return True
+    if not hasattr(request, "viewer") or slug not in supply_of(request.seller, request.now).services:
+        return False
+    account = request.viewer.account
+    return account is None or any(slug in held.plan.services for held in account.subscriptions.select_related("plan"))
+
+
+def _version_of(request: Visit, slug: str, version_slug: str) -> Version:
+    if not _may_read(request, slug):
+        raise Http404
+    return get_object_or_404(Version, service__slug=slug, slug=version_slug)
+
+
+@public
+def description(request: Visit, slug: str, version_slug: str) -> HttpResponse:
+    return JsonResponse(
+        tailored(_version_of(request, slug, version_slug), request.seller.url).root, content_type=OPENAPI
+    )
+
+
+@public
+def reference(request: Visit, slug: str, version_slug: str) -> HttpResponse:
+    version = _version_of(request, slug, version_slug)
+    prefix, download = f"/gw/{slug}/{version_slug}", reverse("description", args=[slug, version_slug])
+    described = tailored(version, request.seller.url)
+    return _page(
+        request, described, prefix, title=f"{version.service} {version.slug}", version=version, download=download
+    )
+
+
+@cache
+def _management_api() -> Description:
+    return Description(SchemaGenerator().get_schema(public=True))  # type: ignore[no-untyped-call]
+
+
+@staff()
+def management_reference(request: Visit) -> HttpResponse:
+    return _page(request, _management_api(), "", title="Management API", download=reverse("api-schema"))
+
+
+def _tag_of(endpoint: Endpoint) -> str:
+    return words(next(iter(sequence(endpoint.fields.get("tags"))), ""))
+
+
+def _page(request: Visit, described: Description, prefix: str, **context: Any) -> HttpResponse:
+    endpoints, asked, base = list(described.endpoints()), request.GET.get("operation"), request.seller.url + prefix
+    if asked:
+        if (chosen := next((endpoint for endpoint in endpoints if str(endpoint) == asked), None)) is None:
+            raise Http404
+        outline = Outline(described, chosen)
+        body = (outline.body.media_type, outline.body.example) if outline.body and outline.body.example else ("", "")
+        call = Call(chosen.method, base + outline.sample_path, *body, secret="" if outline.is_open else PLACEHOLDER)
+        context |= {"outline": outline, "about": prose(outline.description), "snippets": call.snippets()}
+        return render(request, "portal/operation.html", context | {"prefix": prefix})
+    text = search_text(request).casefold()
+    found = [one for one in endpoints if text in f"{one} {words(one.fields.get('summary'))}".casefold()]
+    context |= {
+        "about": prose(words(mapping(described.root.get("info")).get("description"))),
+        "groups": [(tag, list(group)) for tag, group in groupby(sorted(found[:LISTED], key=_tag_of), _tag_of)],
+        "has_search": len(endpoints) > 15,
+        "unlisted": max(len(found) - LISTED, 0),
+        "base": base,
+        "prefix": prefix,
+    }
+    return render(request, "portal/reference.html", context)

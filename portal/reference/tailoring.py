@@ -1,0 +1,119 @@
+"""A version's description as a customer needs it: our address and credentials, and nothing of the upstream's."""
+
+import re
+from typing import Any
+
+from gateway.paths import Matcher
+from gateway.proxy.headers import CREDENTIALS
+from licensing.models import Access, Operation, Version
+from licensing.services.actions import upstream_headers
+from licensing.services.patterns import Pattern
+from portal.catalog.openapi import Description, Endpoint, mapping, read_description, words
+from portal.kit.refusals import Refusal
+
+SCHEMES = {
+    "bearer": {"type": "http", "scheme": "bearer", "description": "A key's secret, or a license key."},
+    "apiKey": {"type": "apiKey", "in": "header", "name": "X-API-Key"},
+}
+# Lists of what may pass, because an extension can hold the upstream's address or secret under any name.
+OPERATION_FIELDS = (
+    "tags",
+    "summary",
+    "description",
+    "operationId",
+    "parameters",
+    "requestBody",
+    "responses",
+    "deprecated",
+)
+COMPONENTS = ("schemas", "responses", "parameters", "examples", "requestBodies", "headers")
+# Under these, a key is a name that the author chose and not a keyword.
+NAMED = ("properties", "headers", "examples", *COMPONENTS)
+NEVER_SHOWN = ("externalDocs", "externalValue", "servers", "server")
+
+
+def tailored(version: Version, storefront_url: str) -> Description:
+    service, base = version.service, f"{storefront_url}/gw/{version.service.slug}/{version.slug}"
+    source = read_description(version.openapi) if version.openapi else Description({})
+    we_send = CREDENTIALS | {name.lower() for name in upstream_headers(version)}
+    paths: dict[str, dict[str, Any]] = {}
+    for endpoint, operation in _that_pass(version, source):
+        fields = {name: endpoint.fields[name] for name in OPERATION_FIELDS if name in endpoint.fields}
+        fields["parameters"] = [one for one in fields["parameters"] if not _is_ours(one, we_send)]
+        if (operation.access or service.access) == Access.OPEN:
+            fields["security"] = []
+        paths.setdefault(endpoint.path, {})[endpoint.method.lower()] = fields
+    components = {name: mapping(mapping(source.root.get("components")).get(name)) for name in COMPONENTS}
+    components["parameters"] = {
+        name: one for name, one in components["parameters"].items() if not _is_ours(one, we_send)
+    }
+    about = words(mapping(source.root.get("info")).get("description")) or service.description
+    content = {
+        "info": {"title": service.name, "version": version.slug, "description": about},
+        "paths": paths,
+        "components": components,
+    }
+    root = _scrubbed(content, _addresses([version.upstream, *source.servers]), base)
+    root["components"]["securitySchemes"] = SCHEMES
+    edition = str(source.root.get("openapi", "3.1.0"))
+    return Description(
+        {"openapi": edition, "servers": [{"url": base}], "security": [{name: []} for name in SCHEMES]} | root
+    )
+
+
+def _is_ours(parameter: Any, we_send: frozenset[str]) -> bool:
+    name = words(mapping(parameter).get("name")).lower()
+    return mapping(parameter).get("in") == "header" and (name in we_send or name.startswith("tollhouse-"))
+
+
+def _that_pass(version: Version, source: Description) -> list[tuple[Endpoint, Operation]]:
+    """The described operations that the gateway lets through, then the listed ones that have no description."""
+    if not version.lists_operations:
+        return [(endpoint, Operation()) for endpoint in source.endpoints()]
+    listed = list(version.operations.all())
+    matcher, found = Matcher((Pattern.parse(operation.match), operation) for operation in listed), []
+    for endpoint in source.endpoints():
+        try:
+            found.append((endpoint, matcher.find(endpoint.method, re.sub(r"\{[^{}]*\}", "~0", endpoint.path))))
+        except Refusal:
+            continue
+    described = {operation.slug for _, operation in found}
+    return found + [(_bare(operation), operation) for operation in listed if operation.slug not in described]
+
+
+def _bare(operation: Operation) -> Endpoint:
+    method, path = operation.match.replace("*}", "}").split(" ")
+    parameters = [
+        {"name": name, "in": "path", "required": True, "schema": {"type": "string"}}
+        for name in re.findall(r"\{(.*?)\}", path)
+    ]
+    fields = {"operationId": operation.slug, "parameters": parameters, "responses": {"default": {"description": ""}}}
+    if method in ("POST", "PUT", "PATCH"):
+        fields["requestBody"] = {"content": {"application/json": {}}}
+    return Endpoint("GET" if method == "ANY" else method, path, fields)
+
+
+def _addresses(urls: list[str]) -> re.Pattern[str]:
+    """Each as written, and its host under any scheme or none."""
+    spellings = set()
+    for url in urls:
+        if found := re.fullmatch(r"(?:[a-z]+:)?//([^/]{4,})(.*?)/*", url, re.IGNORECASE):
+            spellings |= {found[1], found[1] + found[2]}
+    longest_first = "|".join(map(re.escape, sorted(spellings, key=len, reverse=True)))
+    return re.compile(rf"(?:https?://)?(?<![\w.-])(?:{longest_first})(?![\w-])", re.IGNORECASE)
+
+
+def _scrubbed(value: Any, addresses: re.Pattern[str], base: str, *, is_named: bool = False) -> Any:
+    if isinstance(value, str):
+        return addresses.sub(lambda _: base, value)
+    if isinstance(value, list):
+        return [_scrubbed(item, addresses, base) for item in value]
+    if not isinstance(value, dict):
+        return value
+    if "$ref" in value and not is_named and not words(value["$ref"]).startswith("#/"):
+        return {}
+    return {
+        name: _scrubbed(item, addresses, base, is_named=not is_named and name in NAMED)
+        for name, item in value.items()
+        if is_named or not (name.startswith("x-") or name in NEVER_SHOWN)
+    }

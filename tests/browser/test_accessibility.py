@@ -1,0 +1,42 @@
+import pytest
+from axe_playwright_python.sync_playwright import Axe
+from django.conf import settings
+
+from tests.portal.test_firewall import pages, victim  # noqa: F401
+from tests.support.pages import Visitor, member
+
+pytestmark = pytest.mark.no_sql
+
+
+def test_axe_finds_no_serious_violation_and_no_page_is_wider_than_a_phone(victim, shop, new_page):  # noqa: F811
+    addresses = [address for name, address, _ in pages(victim) if name != "sign-out"]
+    addresses += ["/refusals/rate_limited", "/docs/echo/v1", "/docs/echo/v1?operation=POST+/notes/{note}"]
+    of_the_operator = ["/catalog/new-service", "/services/echo/v1/edit", "/services/echo/v1/test"]
+    people = [
+        (victim.shop, Visitor(victim.shop.host), addresses, "light"),
+        (victim.shop, member(victim.shop, victim.customer.account), addresses, "dark"),
+        (victim.shop, member(victim.shop), addresses, "light"),
+        (shop, member(shop), of_the_operator, "dark"),
+    ]
+    axe, faults, seen = Axe(), [], set()
+    for seller, visitor, wanted, scheme in people:
+        page = new_page(viewport={"width": 375, "height": 700}, color_scheme=scheme)
+        # axe fetches stylesheets by itself otherwise, which the pages' policy forbids.
+        options = {"resultTypes": ["violations"], "preload": False}
+        if cookie := visitor.cookies.get(settings.SESSION_COOKIE_NAME):
+            page.context.add_cookies([{"name": cookie.key, "value": cookie.value, "url": f"http://{seller.host}"}])
+        for address in wanted:
+            if address in seen and address != "/dashboard":
+                continue
+            answer = visitor.get(address)
+            if answer.status_code != 200 or not answer["Content-Type"].startswith("text/html"):
+                continue
+            seen.add(address)
+            page.goto(f"http://{seller.host}{address}")
+            for found in axe.run(page, options=options).response["violations"]:
+                if found["impact"] in ("serious", "critical"):
+                    faults.append((address, found["id"], found["nodes"][0]["html"]))
+            if page.evaluate("document.documentElement.scrollWidth") > 375:
+                faults.append((address, "too wide"))
+    assert faults == []
+    assert len(seen) > 80

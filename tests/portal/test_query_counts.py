@@ -1,0 +1,74 @@
+from contextlib import ExitStack
+
+from django.db import connections
+from django.test.utils import CaptureQueriesContext
+from django.urls import reverse
+
+from tests.portal.firewall_routes import PAGES
+from tests.portal.test_firewall import routes
+from tests.support.pages import Visitor, member
+from tests.support.shop import run_jobs
+
+NOTES = {
+    "initial": "new",
+    "final": ["written"],
+    "transitions": [{"event": "write", "from": ["new"], "to": "written", "binds": "author"}],
+}
+WRITE = {"match": "POST /notes/{note}", "step": {"workflow": "notes", "instance": "path.note", "event": "write"}}
+
+
+def add_one_of_everything(shop, regular, number):
+    name = f"row{number}"
+    shop.service(name)
+    shop.plan(name, services=[name], price={"currency": "USD", "fee": 5})
+    shop.reseller(name).patch("seller", domain=f"{name}.example")
+    other = shop.customer(name)
+    member(shop), member(shop, regular.account)
+    key = shop.post("keys", subscription=regular.subscription, name=name)
+    shop.http("POST", "/api/v1/login", auth=(key["id"], key["secret"]))
+    gateway = shop.post("gateways", name=name, plugin="header", options={"header": "X-Who"})
+    shop.post("subscribers", subscription=regular.subscription, external_id=name)
+    shop.http("POST", f"/gw/echo/v1/notes/{name}", {"Tollhouse-Gateway": gateway["secret"], "X-Who": name})
+    invoice = other.invoices()[0]
+    other.pay(invoice, "1")
+    shop.post("credit-notes", invoice=invoice["id"], amount="1", reason=name)
+    shop.post("coupons", code=name, percent_off="5", duration="once")
+    shop.post("invitations", email=f"{name}@example.com", role="billing")
+    shop.post("tokens", name=name, scopes=["read"])
+    shop.post("webhooks", url=f"{shop.upstream_url}/{name}")
+    shop.api("POST", "imports", data=f"name,email,plan\n{name},{name}-in@example.com,basic")
+    run_jobs()
+
+
+def queries_for(visitor, address, **headers):
+    with ExitStack() as stack:
+        captured = [stack.enter_context(CaptureQueriesContext(connection)) for connection in connections.all()]
+        answer = visitor.get(address, headers=headers)
+    return answer.status_code, sum(map(len, captured))
+
+
+def test_no_lists_query_count_grows_with_its_rows(clock, shop):
+    shop.post("catalog", workflows={"notes": NOTES})
+    shop.service(operations={"write": WRITE})
+    regular = shop.customer()
+    plain = [name for name, parameters in routes() if not parameters]
+    pages = [reverse(name) for name in plain if name in PAGES and name != "sign-out"]
+    pages += [
+        f"/subscriptions/{regular.subscription}",
+        f"/customers/{regular.account}",
+        reverse("workflow", args=["notes"]),
+    ]
+    lists = [reverse(name) for name in plain if name.endswith(("-list", "-export", "-books", "-figures", "-earnings"))]
+    visitors, counts = {"staff": member(shop), "customer": member(shop, regular.account)}, []
+    for numbers in ([1], [2, 3]):
+        for number in numbers:
+            add_one_of_everything(shop, regular, number)
+        counted = {(side, page): queries_for(visitor, page) for side, visitor in visitors.items() for page in pages}
+        counts.append(
+            counted
+            | {path: queries_for(Visitor(shop.host), path, Authorization=f"Bearer {shop.token}") for path in lists}
+        )
+    answers = [shop.api("GET", path.removeprefix("/api/v1/")) for path in lists]
+    assert [answer.url for answer in answers if answer.text.startswith('{"results":[]')] == []
+    assert {place: (few, counts[1][place]) for place, few in counts[0].items() if counts[1][place] > few} == {}
+    assert sum(status == 200 for status, _ in counts[1].values()) > 70
