@@ -17,7 +17,7 @@ from gateway.ledger import charges
 from gateway.ledger.book import Book, JournalFull, Stale
 from gateway.ledger.charges import Charge
 from gateway.ledger.trips import NotRun, Trips
-from gateway.sessions.opening import Opener
+from gateway.sessions.opening import Opener, Opening
 from gateway.sql_threads import SqlThreads
 from gateway.verdict import Verdict
 from gateway.workflows.holding import Hold
@@ -97,10 +97,20 @@ class Admission:
 
     async def admit(self, call: Call, decide: Decision = proxied_call) -> Verdict:
         """Fails closed: whatever goes wrong with a store, the answer is a 503."""
+        opened: list[Opening] = []
+        verdict = await self._judge(call, decide, opened)
+        if opened and verdict.refusal:
+            try:
+                await self._sessions.take_back(opened[-1])
+            except (RedisError, DatabaseError, TimeoutError) as error:
+                self._complain(error)
+        return verdict
+
+    async def _judge(self, call: Call, decide: Decision, opened: list[Opening]) -> Verdict:
         for _ in range(MAX_ATTEMPTS):
             verdict = Verdict(call)
             try:
-                await self._attempt(verdict, decide)
+                await self._attempt(verdict, decide, opened)
             except (Stale, NotRun):
                 continue
             except Refusal as refusal:
@@ -112,7 +122,7 @@ class Admission:
         verdict.refusal = Refusal("temporarily_unavailable")
         return verdict
 
-    async def _attempt(self, verdict: Verdict, decide: Decision) -> None:
+    async def _attempt(self, verdict: Verdict, decide: Decision, opened: list[Opening]) -> None:
         public = verdict.public = await self._grants.public(verdict.call.now)
         grant = verdict.grant = await identify(verdict, public, self._grants)
         if grant.routes.revision != public.routes.revision:
@@ -122,7 +132,7 @@ class Admission:
             try:
                 charge = decide(verdict, public)
                 if charge and charge.chain:
-                    await self._enter(verdict)
+                    await self._enter(verdict, opened)
             except Refusal:
                 # The reason may just have gone away, so a refusal too is given only from a current grant.
                 await self.book.confirm(grant)
@@ -140,13 +150,14 @@ class Admission:
                 await verdict.hold.release()
             raise
 
-    async def _enter(self, verdict: Verdict) -> None:
+    async def _enter(self, verdict: Verdict, opened: list[Opening]) -> None:
         """The two checks that need SQL. A key's call to an operation without a step meets neither."""
         caller, route = verdict.caller, verdict.route
         assert caller is not None
         assert route is not None
         if caller.is_subscriber and caller.session is None:
-            await self._sessions.open(verdict)
+            if opening := await self._sessions.open(verdict):
+                opened.append(opening)
             raise Stale
         if route.step:
             verdict.hold = await Hold.take(self._sql, checking.attempted_move(route, verdict))

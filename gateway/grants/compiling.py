@@ -77,7 +77,7 @@ class Compiler:
 
     def subscriber_grant(self, voucher: Voucher, person: Person | str, now: datetime) -> Grant | None:
         with seller_scope(voucher.seller_id):
-            subscriber = _subscriber(mirror(person, now).id if isinstance(person, Person) else None, person)
+            subscriber = _subscriber(mirror(person, voucher.id, now).id if isinstance(person, Person) else None, person)
             if subscriber is None:
                 return None
             grant = self._for_chain(subscriber.subscription, [voucher.id, subscriber.id], now)

@@ -3,7 +3,8 @@
 import asyncio
 import json
 import logging
-from collections.abc import Mapping
+from collections.abc import AsyncIterator, Mapping
+from contextlib import asynccontextmanager, suppress
 from dataclasses import replace
 from datetime import datetime, timedelta
 from decimal import Decimal
@@ -17,6 +18,7 @@ from gateway.grants.grant import Grant, Link
 from gateway.ledger import scripts
 from gateway.ledger.charges import Charge
 from gateway.ledger.trips import NotRun, Trips
+from gateway.sessions.actions import visit_key
 from gateway.sql_threads import SqlThreads
 from portal.kit.ids import new_id
 from portal.kit.quantities import to_millionths
@@ -28,6 +30,7 @@ logger = logging.getLogger(__name__)
 # Long enough for any grace period to go on using the counter of a trial that has ended.
 COUNTER_OUTLIVES_PERIOD = timedelta(days=40)
 MARKER_SECONDS, ACKNOWLEDGED_MARKER_SECONDS = 7 * 24 * 3600, 10
+TURN_SECONDS = 3
 
 
 class Stale(Exception):
@@ -47,8 +50,30 @@ class Book:
 
     async def confirm(self, grant: Grant) -> None:
         """For an answer that spends nothing, and must still not come from an outdated grant."""
-        if await self._trips.send(scripts.packed("MGET", *grant.versions)) != list(grant.versions.values()):
+        visit = grant.caller.session if grant.caller else None
+        visits = [visit_key(grant.shard, visit.session_id)] if visit and visit.ends_when_idle else []
+        found = await self._trips.send(scripts.packed("MGET", *grant.versions, *visits))
+        if found[: len(grant.versions)] != list(grant.versions.values()) or None in found:
             raise Stale
+
+    async def drop(self, key: str, value: str) -> bool:
+        """Deletes the key if it still has this value, and says whether it did."""
+        return bool(await self._trips.send(scripts.DROP.command([key], value)))
+
+    @asynccontextmanager
+    async def turn(self, key: str) -> AsyncIterator[None]:
+        """Workers take turns. A turn runs out, so that one who dies holds nobody up for long."""
+        token = new_id("turn")
+        async with asyncio.timeout(2 * TURN_SECONDS):
+            while True:
+                if await self._trips.send(scripts.packed("SET", key, token, "NX", "EX", TURN_SECONDS)):
+                    break
+                await asyncio.sleep(0.02)
+        try:
+            yield
+        finally:
+            with suppress(RedisError):
+                await self.drop(key, token)
 
     async def spend(self, charge: Charge, now: datetime) -> dict[str, str]:
         """Returns the headers that tell the caller what is left."""

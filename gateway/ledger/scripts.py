@@ -28,4 +28,5 @@ class Script:
 SPEND = Script.read("common", "spend")
 SETTLE = Script.read("common", "settle")
 SEED = Script.read("seed")
-ALL = (SPEND, SETTLE, SEED)
+DROP = Script.read("drop")
+ALL = (SPEND, SETTLE, SEED, DROP)

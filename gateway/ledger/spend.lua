@@ -13,7 +13,7 @@ for index, version in ipairs(terms.versions) do
 end
 if terms.visit then
   if terms.visit.ends_when_idle and redis.call('EXISTS', KEYS[first_bucket]) == 0 then return {'stale'} end
-  redis.call('SET', KEYS[first_bucket], whole(now), 'EX', whole(terms.visit.seconds))
+  redis.call('EXPIRE', KEYS[first_bucket], whole(terms.visit.seconds))
 end
 for index = first_counter + 1, #KEYS do
   if redis.call('EXISTS', KEYS[index]) == 0 then return {'unseeded'} end
@@ -39,6 +39,8 @@ elseif redis.call('XLEN', KEYS[1]) >= terms.journal_limit then
   return {'full'}
 elseif not terms.is_probe then
   append(KEYS[1], KEYS[2], ARGV[2])
+  -- Only an admitted call leaves its time, so a session that has served none can be told and taken back.
+  if terms.visit then redis.call('SET', KEYS[first_bucket], whole(now), 'EX', whole(terms.visit.seconds)) end
   for index, rate in ipairs(terms.rates) do
     levels[index] = levels[index] + 1
     redis.call('HSET', KEYS[first_bucket + index], 'level', string.format('%.17g', levels[index]), 'at', whole(now))

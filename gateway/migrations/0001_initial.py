@@ -118,6 +118,7 @@ class Migration(migrations.Migration):
                 ),
                 ("name", models.CharField(blank=True, max_length=200)),
                 ("folded_name", models.TextField(null=True)),
+                ("is_of_session", models.BooleanField(default=False)),
                 ("account_id", models.CharField(max_length=32)),
                 ("state", models.CharField(max_length=64)),
                 ("parts", models.JSONField(default=dict)),
@@ -203,6 +204,7 @@ class Migration(migrations.Migration):
                 ("roles", models.JSONField(default=list)),
                 ("enabled", models.BooleanField(default=True)),
                 ("directory_hash", models.CharField(blank=True, max_length=64)),
+                ("found_by", models.JSONField(default=list)),
                 ("created_at", models.DateTimeField(default=django.utils.timezone.now)),
                 (
                     "seller",
@@ -344,7 +346,7 @@ class Migration(migrations.Migration):
             model_name="subscriber",
             constraint=models.UniqueConstraint(
                 condition=models.Q(("directory_hash__gt", "")),
-                fields=("directory_hash", "seller"),
+                fields=("directory_hash", "subscription"),
                 name="one_subscriber_per_entry",
             ),
         ),

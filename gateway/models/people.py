@@ -62,20 +62,29 @@ class Subscriber(TenantModel):
     unit = models.CharField(max_length=NAME_LENGTH, blank=True)
     roles = models.JSONField(default=list)
     enabled = models.BooleanField(default=True)
-    # Of its LDAP server and entry. Such a subscriber is made on its first call, and the directory has the last word.
+    # Of its LDAP entry's name. Such a subscriber is made on its first call, and the directory has the last word.
     directory_hash = models.CharField(max_length=HASH_LENGTH, blank=True)
+    # The gateways whose directories put it on this subscription, the earliest first.
+    found_by = models.JSONField(default=list)
     created_at = models.DateTimeField(default=timezone.now)
 
     class Meta(TenantModel.Meta):
         indexes = [models.Index(fields=["seller", "created_at"])]
         constraints = [
             models.UniqueConstraint(
-                fields=["directory_hash", "seller"], condition=Q(directory_hash__gt=""), name="one_subscriber_per_entry"
+                fields=["directory_hash", "subscription"],
+                condition=Q(directory_hash__gt=""),
+                name="one_subscriber_per_entry",
             )
         ]
 
     def __str__(self) -> str:
-        return self.user or next((client_id.external_id for client_id in self.client_ids.all()), "Subscriber")
+        return self.label or next((client_id.external_id for client_id in self.client_ids.all()), "Subscriber")
+
+    @property
+    def label(self) -> str:
+        """Never an id that waits for approval, which may be someone else's."""
+        return self.user or next((one.external_id for one in self.client_ids.all() if one.is_approved), "")
 
 
 class ClientId(TenantModel):

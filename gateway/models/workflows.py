@@ -34,9 +34,11 @@ class Instance(TenantModel):
     name = models.CharField(max_length=INSTANCE_NAME_LENGTH, blank=True)
     # The same for names that some server would take for one. Unique across sellers, because the upstream's objects are.
     folded_name = models.TextField(null=True)  # noqa: DJ001
+    # Its name is a session's id, so it is live only while that session is.
+    is_of_session = models.BooleanField(default=False)
     account_id = models.CharField(max_length=ID_LENGTH)
     state = models.CharField(max_length=SLUG_LENGTH)
-    # The caller bound to each part, and how often each transition has been taken.
+    # The caller bound to each part, and how often each event has been taken from each state.
     parts = models.JSONField(default=dict)
     taken = models.JSONField(default=dict)
     has_begun = models.BooleanField(default=False)

@@ -55,20 +55,34 @@ def seats_of_subscribers(subscription: Subscription, now: datetime) -> int:
     return len(_still_open(subscription.sessions.filter(license_key=None), now))
 
 
-@transaction.atomic
-def open_for_subscriber(
-    subscriber_id: str, *, shard: int, idle_seconds: int, device: str, network: str, now: datetime
-) -> bool:
-    """Says whether this call opened it. Of concurrent first calls, the lock lets one."""
-    held = Subscriber.objects.select_for_update(of=["self"]).select_related("subscription__plan")
-    if (subscriber := held.filter(pk=subscriber_id).first()) is None or session_of(subscriber, now):
-        return False
-    subscription = subscriber.subscription
+def first_visit(session: Session) -> str:
+    """What its key in Redis holds until a call is admitted in it."""
+    return str(int(session.created_at.timestamp() * 1e6))
+
+
+def has_session(subscriber_id: str, now: datetime) -> bool:
+    return bool(_still_open(Session.objects.filter(subscriber_id=subscriber_id), now))
+
+
+def check_seat_is_free(subscription: Subscription, now: datetime) -> None:
     if (limit := subscription.plan.seats) is not None:
-        lock(subscription)
         logins = seats.live_license_keys(now).filter(subscription=subscription).count()
         if logins + seats_of_subscribers(subscription, now) >= limit:
             raise Refusal("seats_full")
+
+
+@transaction.atomic
+def open_for_subscriber(
+    subscriber_id: str, *, shard: int, idle_seconds: int, device: str, network: str, now: datetime
+) -> Session | None:
+    """The session, if this call opened it. Of concurrent first calls, the lock lets one."""
+    held = Subscriber.objects.select_for_update(of=["self"]).select_related("subscription__plan")
+    if (subscriber := held.filter(pk=subscriber_id).first()) is None or session_of(subscriber, now):
+        return None
+    subscription = subscriber.subscription
+    if subscription.plan.seats is not None:
+        lock(subscription)
+        check_seat_is_free(subscription, now)
     session = Session.objects.create(
         subscription=subscription,
         subscriber=subscriber,
@@ -79,8 +93,8 @@ def open_for_subscriber(
         last_seen_at=now,
     )
     # Before the commit, so that nobody finds the row without its key and takes it for idle.
-    client().set(visit_key(shard, session.id), int(now.timestamp() * 1e6), ex=idle_seconds)
-    return True
+    client().set(visit_key(shard, session.id), first_visit(session), ex=idle_seconds)
+    return session
 
 
 def open_for_login(license_key: LicenseKey, *, shard: int, device: str) -> None:

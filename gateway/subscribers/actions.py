@@ -9,11 +9,12 @@ from datetime import datetime
 from typing import Any
 
 from django.db import IntegrityError, transaction
+from django.db.models import QuerySet
 
 from accounts.audit import trail
 from accounts.models import Account
 from accounts.viewers import Actor
-from gateway.models import ClientId, IdPatterns, Subscriber
+from gateway.models import ClientId, IdPatterns, Subscriber, TrustedGateway
 from gateway.models.people import CLIENT_ID_LENGTH
 from gateway.sessions.actions import end_silently
 from gateway.trusted.directory import Person
@@ -122,17 +123,51 @@ def delete_subscriber(subscriber: Subscriber, *, by: Actor, now: datetime) -> No
     subscriber.delete()
 
 
-def mirror(person: Person, now: datetime) -> Subscriber:
-    """The row for someone in a directory, which gives them an id of ours, roles and a session."""
-    details = {"user": person.user, "unit": person.unit, "subscription_id": person.subscription_id}
+def mirror(person: Person, gateway_id: str, now: datetime) -> Subscriber:
+    """The row for someone in a directory, which gives them an id of ours, roles and a session. One a subscription."""
     # Greater than empty, so that SQLite sees that the partial index applies.
-    mirrored = Subscriber.objects.filter(directory_hash__gt="")
-    subscriber, _ = mirrored.get_or_create(directory_hash=person.directory_hash, defaults=details)
-    if changed := assign(subscriber, details):
+    rows = Subscriber.objects.filter(directory_hash__gt="").filter(directory_hash=person.directory_hash)
+    subscriber = rows.filter(subscription_id=person.subscription_id).first()
+    if subscriber is None or gateway_id not in subscriber.found_by:
+        subscriber = _place(person, gateway_id, rows, now)
+    changed = assign(subscriber, {"user": person.user, "unit": person.unit})
+    # Gateways may read different attributes, and would overwrite each other on every call.
+    if changed and _finders(subscriber)[:1] == [gateway_id]:
         with transaction.atomic():
-            if "subscription_id" in changed:
-                subscriber.roles = []
-                _end_sessions(subscriber, now)
-            subscriber.save()
+            subscriber.save(update_fields=changed)
             grant_versions.bump_on_commit(subscriber.id)
+    return subscriber
+
+
+def _finders(subscriber: Subscriber) -> list[str]:
+    in_use = TrustedGateway.objects.filter(pk__in=subscriber.found_by).exclude(encrypted_directory="")
+    return sorted(in_use.values_list("pk", flat=True), key=subscriber.found_by.index)
+
+
+@transaction.atomic
+def _place(person: Person, gateway_id: str, rows: QuerySet[Subscriber], now: datetime) -> Subscriber:
+    """This gateway finds the person for the first time, or on another subscription than it did before."""
+    known = {row.subscription_id: row for row in rows.select_for_update().order_by("pk")}
+    is_there = known.pop(person.subscription_id, None) is not None
+    if earlier := next((row for row in known.values() if gateway_id in row.found_by), None):
+        earlier.found_by.remove(gateway_id)
+        if not _finders(earlier):
+            _end_sessions(earlier, now)
+            if not is_there:
+                earlier.subscription_id, earlier.roles = person.subscription_id, []
+        earlier.save()
+        grant_versions.bump_on_commit(earlier.id)
+    subscriber, is_new = rows.get_or_create(
+        directory_hash=person.directory_hash,
+        subscription_id=person.subscription_id,
+        defaults={"user": person.user, "unit": person.unit},
+    )
+    subscriber.found_by = list(dict.fromkeys([*subscriber.found_by, gateway_id]))
+    # A move must not let a disabled person back in.
+    if earlier and not earlier.enabled:
+        subscriber.enabled = False
+        _end_sessions(subscriber, now)
+    subscriber.save(update_fields=["found_by", "enabled"])
+    if not is_new:
+        grant_versions.bump_on_commit(subscriber.id)
     return subscriber

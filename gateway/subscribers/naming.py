@@ -6,7 +6,7 @@ from portal.kit.secrets import hash_secret
 def user_and_unit(subscriber: Subscriber, *, opaque: bool) -> tuple[str, str]:
     """The upstream is the operator's, so for a reseller's customer it gets ids that stay the same and say nothing."""
     if not opaque:
-        return str(subscriber), subscriber.unit
+        return subscriber.label or subscriber.id, subscriber.unit
     # Salted, so that a unit's name cannot be found by trying names.
     salted = f"{Installation.get().sealing_key} {subscriber.subscription.account_id} {subscriber.unit}"
     return subscriber.id, subscriber.unit and f"unit_{hash_secret(salted)[:24]}"

@@ -3,6 +3,7 @@ import re
 from typing import Any
 from urllib.parse import urlsplit
 
+from cryptography.hazmat.primitives.serialization import Encoding
 from django.db import IntegrityError, transaction
 
 from accounts.audit import trail
@@ -115,6 +116,14 @@ def delete_gateway(gateway: TrustedGateway, *, by: Actor) -> None:
     gateway.delete()
 
 
+def _certificates_alone(text: str) -> str:
+    """Bundles come with comments, and the ssl module takes nothing but ASCII."""
+    try:
+        return "".join(one.x509.public_bytes(Encoding.PEM).decode() for one in certificates.read_pem(text))
+    except ValueError as error:
+        raise Invalid(authority=str(error)) from None
+
+
 def _check_directory(settings: dict[str, Any]) -> None:
     try:
         url = urlsplit(settings["url"])
@@ -128,10 +137,6 @@ def _check_directory(settings: dict[str, Any]) -> None:
             raise Invalid({field: ["Give an attribute's name, such as uid."]})
     if settings["bind_dn"] and not settings["password"]:
         raise Invalid(password="Give the password for this server.")
-    try:
-        _ = settings["authority"] and certificates.read_pem(settings["authority"])
-    except ValueError as error:
-        raise Invalid(authority=str(error)) from None
     named = {settings["subscription"], *settings["units"].values()} - {""}
     if not named or Subscription.objects.filter(pk__in=named).count() != len(named):
         raise Invalid(subscription="Name a subscription of yours for everyone, or one for each unit.")
@@ -143,6 +148,7 @@ def set_directory(gateway: TrustedGateway, settings: dict[str, Any] | None, *, b
     lock(gateway)
     if settings:
         earlier = gateway.directory or {}
+        settings["authority"] = settings["authority"] and _certificates_alone(settings["authority"])
         # The stored password stays, unless it would then be sent somewhere else or less safely.
         if not settings["password"] and all(
             earlier.get(part) == settings[part] for part in ("url", "starttls", "authority")

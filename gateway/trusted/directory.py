@@ -59,7 +59,7 @@ class Directory:
             return person
         try:
             person = self._person(self._search(client_id), client_id)
-        except (LDAPException, OSError) as error:
+        except (LDAPException, OSError, UnicodeError) as error:
             logger.warning("A directory does not answer: %s", type(error).__name__)
             raise Refusal("temporarily_unavailable") from None
         with self._lock:
@@ -114,7 +114,8 @@ class Directory:
             for name in ("user_attribute", "unit_attribute")
         )
         subscription_id = settings["units"].get(unit.casefold(), settings["subscription"])
-        directory_hash = hash_secret(f"{settings['url']} {entries[0]['dn'].casefold()}")
+        # Without the server's address, so that people stay themselves when that changes.
+        directory_hash = hash_secret(entries[0]["dn"].casefold())
         return (
             Person(directory_hash, user or client_id[:NAME_LENGTH], unit, subscription_id) if subscription_id else None
         )

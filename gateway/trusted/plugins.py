@@ -3,6 +3,7 @@
 import re
 from collections.abc import Awaitable, Collection, Mapping
 from typing import Any, Protocol
+from urllib.parse import unquote
 
 import phonenumbers
 
@@ -37,8 +38,27 @@ class Header:
 
 def as_e164(text: str, region: str | None = None) -> str | None:
     """Bare digits are international unless there is a region."""
-    number = re.sub(r"^(tel:|sips?:)|[@;].*$", "", text.strip(), flags=re.IGNORECASE).replace("(0)", "")
-    digits = re.sub(r"[\s()./\u2010-\u2015-]", "", number)
+    # P-Asserted-Identity may give a display name, and both a sip: and a tel: address. They must agree.
+    addresses = re.sub(r'^\s*"(?:[^"\\]|\\.)*"\s*(?=<)|(?<=,)\s*"(?:[^"\\]|\\.)*"\s*(?=<)', "", text).split(",")
+    numbers = {_number(_digits(address), region) for address in addresses}
+    return numbers.pop() if len(numbers) == 1 else None
+
+
+def _digits(address: str) -> str:
+    """A local number gets its phone-context in front (RFC 3966). A context that is a domain tells us nothing."""
+    if bracketed := re.fullmatch(r"[^<>]*<([^<>]*)>\s*(;[^<>]*)?", address):
+        address = bracketed[1] + (bracketed[2] or "")
+    address = re.sub(r"^(tel|sips?):|@[^;]*", "", address.strip(), flags=re.IGNORECASE)
+    number, *parameters = (unquote(part).strip() for part in address.split(";"))
+    contexts = [one.partition("=")[2].strip() for one in parameters if one.lower().startswith("phone-context")]
+    if contexts and not number.startswith("+"):
+        if len(contexts) > 1 or not re.match(r"\+[0-9]", contexts[0]):
+            return ""
+        number = contexts[0] + number
+    return re.sub(r"[\s()./\u2010-\u2015-]", "", number.replace("(0)", ""))
+
+
+def _number(digits: str, region: str | None) -> str | None:
     # The library would read letters as keypad digits, and pick the first of two numbers.
     if not re.fullmatch(r"\+?[0-9]{5,20}", digits):
         return None
@@ -50,7 +70,7 @@ def as_e164(text: str, region: str | None = None) -> str | None:
         return None
     return (
         phonenumbers.format_number(parsed, phonenumbers.PhoneNumberFormat.E164)
-        if phonenumbers.is_possible_number(parsed)
+        if phonenumbers.is_possible_number_with_reason(parsed) == phonenumbers.ValidationResult.IS_POSSIBLE
         else None
     )
 

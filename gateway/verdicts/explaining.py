@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import datetime
 from functools import partial
 
 from accounts.viewers import Viewer
@@ -9,13 +10,20 @@ from gateway import checks
 from gateway.calls import Call, Credential
 from gateway.contracts import checking
 from gateway.grants.compiling import Compiler
+from gateway.grants.grant import Grant
 from gateway.ledger import charges
 from gateway.models import Subscriber
+from gateway.routes import Route
 from gateway.runtime import on_gateway
+from gateway.sessions.actions import check_seat_is_free
+from gateway.sessions.opening import look_ahead
 from gateway.verdict import Verdict
 from gateway.workflows import moves
 from licensing.models import Key
 from portal.kit.refusals import Refusal
+
+# A caller whom one of these refuses could learn nothing of an instance by calling, so it must not by asking.
+GATEKEEPERS = {"Key", "Standing", "Plan", "Role"}
 
 
 @dataclass(frozen=True)
@@ -66,13 +74,33 @@ def explain(holder: Key | Subscriber, call: Call) -> list[Finding]:
             findings.append(Finding(name, "skipped", detail="The call must come with a client certificate."))
         elif route.contract:
             findings.append(_finding(name, partial(check, route.contract, verdict)))
-    if route.step and route.step.source == "session" and caller.session is None:
-        findings.append(Finding("Workflow", "skipped", detail="It depends on the caller's session."))
-    elif route.step:
-        findings.append(_finding("Workflow", lambda: moves.look(checking.attempted_move(route, verdict))))
+    if route.step:
+        findings.append(_workflow(route, verdict, findings))
     if not route.is_open:
-        charge = charges.probe_for(grant, route, call.now)
-        findings.append(
-            _finding("Limits", lambda: on_gateway(lambda gateway: gateway.admission.book.probe(charge, call.now)))
-        )
+        findings.append(_finding("Limits", partial(_probe, grant, route, call.now)))
+        if caller.is_subscriber and caller.session is None:
+            findings.append(_finding("New session", partial(_check_session_opens, holder, grant, call.now)))
     return findings
+
+
+def _workflow(route: Route, verdict: Verdict, earlier: list[Finding]) -> Finding:
+    caller = verdict.caller
+    assert caller is not None
+    assert route.step is not None
+    if any(finding.code and finding.check in GATEKEEPERS for finding in earlier):
+        return Finding("Workflow", "skipped", detail="The call is refused before it gets this far.")
+    if caller.session is None and caller.is_subscriber:
+        return _finding("Workflow", partial(look_ahead, route, verdict))
+    if caller.session is None and route.step.source == "session":
+        return Finding("Workflow", "skipped", detail="It depends on the caller's session.")
+    return _finding("Workflow", lambda: moves.look(checking.attempted_move(route, verdict)))
+
+
+def _probe(grant: Grant, route: Route, now: datetime) -> None:
+    charge = charges.probe_for(grant, route, now)
+    on_gateway(lambda gateway: gateway.admission.book.probe(charge, now))
+
+
+def _check_session_opens(holder: Key | Subscriber, grant: Grant, now: datetime) -> None:
+    _probe(grant, charges.SESSION, now)
+    check_seat_is_free(holder.subscription, now)

@@ -1,40 +1,25 @@
 """Defining workflows, and putting an instance right."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Mapping
 from datetime import datetime
 from typing import Any
 
 from django.db import IntegrityError, transaction
-from django.db.models import Count
 
 from accounts.audit import trail
 from accounts.tenancy import across_sellers
 from accounts.viewers import Actor
-from gateway.models import Instance, Move, Workflow
-from gateway.workflows.machine import Machine
-from gateway.workflows.naming import folded, is_usable
-from licensing.models import Operation
+from gateway.models import Instance, Move, Subscriber, Workflow
+from gateway.workflows import moves
+from gateway.workflows.machine import Transition
+from gateway.workflows.naming import folded
+from gateway.workflows.steps import can_be_reached, operations_in
+from gateway.workflows.stranding import has_live_instances
+from licensing.models import Key
 from licensing.services.actions import announce_change, hold_catalog
 from portal.kit.changes import Change, differences, lock
 from portal.kit.refusals import Invalid, Refusal
 from portal.kit.spelling import suggestion
-
-
-def _live_by_state(workflow: Workflow) -> dict[str, int]:
-    with across_sellers("the operator may know how many instances are in a state"):
-        live = Instance.objects.filter(workflow=workflow).exclude(state__in=workflow.machine.final)
-        return dict(live.values_list("state").annotate(Count("id")).order_by("state"))
-
-
-def _check_strands_nobody(workflow: Workflow, after: Machine) -> None:
-    for state, count in _live_by_state(workflow).items():
-        if state not in after.states or (
-            workflow.machine.out_of(state) and not after.out_of(state) and state not in after.final
-        ):
-            are = "instance is" if count == 1 else "instances are"
-            raise Invalid(
-                transitions=f"{count:,} live {are} in the state '{state}', and would have no way on from there."
-            )
 
 
 @transaction.atomic
@@ -44,30 +29,58 @@ def put_workflow(slug: str, definition: dict[str, Any], *, by: Actor) -> Change:
     change = Change("workflow", slug, differences(stored.definition, definition) if stored else None)
     if change.fields == []:
         return change
-    if stored:
-        _check_strands_nobody(stored, Machine.read(slug, definition))
     workflow, _ = Workflow.objects.update_or_create(slug=slug, defaults={"definition": definition})
     trail.record(f"workflow.{change.outcome}", workflow, by=by, fields=change.fields or [])
     announce_change()
     return change
 
 
-def operations_in(services: Collection[str] | None = None) -> Iterable[Operation]:
-    steps = Operation.objects.filter(step__isnull=False).select_related("version__service")
-    return steps if services is None else steps.filter(version__service__slug__in=services)
-
-
 @transaction.atomic
-def delete_workflow(workflow: Workflow, *, by: Actor) -> None:
+def delete_workflow(workflow: Workflow, *, by: Actor, now: datetime) -> None:
     hold_catalog()
     if any(operation.step and operation.step["workflow"] == workflow.slug for operation in operations_in()):
         raise Refusal("conflict", "Operations are still steps of this workflow. Take those steps out first.")
-    if _live_by_state(workflow):
+    if has_live_instances(workflow, now):
         raise Refusal("conflict", "This workflow has live instances.")
     trail.record("workflow.deleted", workflow, by=by)
     with across_sellers("every seller's finished instances go with their workflow"):
         workflow.delete()
     announce_change()
+
+
+def steps_in_doubt(instance: Instance) -> list[tuple[Move, Transition]]:
+    """Those whose outcome is still unknown, the latest first."""
+    settled = instance.moves.filter(outcome__in=[Move.Outcome.MADE, Move.Outcome.CORRECTED]).last()
+    unknown = instance.moves.filter(outcome=Move.Outcome.UNKNOWN, id__gt=settled.id if settled else 0).order_by("-id")
+    machine = instance.workflow.machine
+    return [(move, transition) for move in unknown if (transition := machine.transition(move.from_state, move.event))]
+
+
+def _step_that_took_effect(instance: Instance, state: str) -> tuple[Move, Transition] | None:
+    """The one that leads to this state; failing that, one that this state lies beyond."""
+    in_doubt, machine = steps_in_doubt(instance), instance.workflow.machine
+    leading = [(move, transition) for move, transition in in_doubt if transition.target == state]
+    passed = [
+        (move, transition)
+        for move, transition in in_doubt
+        if state not in (move.from_state, transition.on_failure) and state in machine.states_from(transition.target)
+    ]
+    return next(iter(leading + passed), None)
+
+
+def _check_bindings(instance: Instance, bind_parts: Mapping[str, str], kept: Collection[str]) -> None:
+    machine = instance.workflow.machine
+    reach = {} if machine.is_open_to_seller else {"subscription__account_id": instance.account_id}
+    for part, client_id in bind_parts.items():
+        if part not in machine.parts:
+            raise Invalid(bind_parts=f"The workflow has no such part. {suggestion(part, machine.parts)}")
+        if part in kept:
+            raise Invalid(bind_parts=f"Someone is bound to '{part}'. Free it too.")
+        if client_id and not (
+            Key.objects.filter(pk=client_id, **reach).exists()
+            or Subscriber.objects.filter(pk=client_id, **reach).exists()
+        ):
+            raise Invalid(bind_parts=f"For '{part}', give a key or subscriber to which this instance is open.")
 
 
 @transaction.atomic
@@ -77,11 +90,16 @@ def correct(
     state: str,
     reason: str,
     free_parts: Collection[str] = (),
+    bind_parts: Mapping[str, str] | None = None,
     name: str = "",
     by: Actor,
     now: datetime,
 ) -> None:
-    """Staff have looked at the upstream, and say how things stand. It may also name an instance that has no name."""
+    """Staff have looked at the upstream, and say how things stand. It may also name an instance that has no name.
+
+    If the state says that a step in doubt took effect, the step counts and its caller gets its part. `bind_parts`
+    overrules that, with a key's or subscriber's id, or an empty one for nobody.
+    """
     lock(instance)
     if instance.held_until and instance.held_until > now:
         raise Refusal("step_in_progress")
@@ -90,14 +108,24 @@ def correct(
     if unknown := set(free_parts) - set(instance.parts):
         raise Invalid(free_parts=f"Nobody is bound to '{min(unknown)}'.")
     if name:
-        if instance.name or not is_usable(name):
-            raise Invalid(name="Only an instance without a name can be given one, of up to 200 characters.")
+        if instance.name:
+            raise Invalid(name="Only an instance without a name can be given one.")
+        if not can_be_reached(name, instance.workflow.slug):
+            raise Invalid(name="Give a name of up to 200 characters that a step's path can hold.")
         instance.name, instance.folded_name = name, folded(name)
+    kept = {part: client for part, client in instance.parts.items() if part not in free_parts}
+    _check_bindings(instance, bindings := dict(bind_parts or {}), kept)
+    if confirmed := _step_that_took_effect(instance, state):
+        move, transition = confirmed
+        moves.count(instance, transition, move.from_state)
+        if transition.binds and transition.binds not in instance.parts:
+            bindings.setdefault(transition.binds, move.client_id)
+    bound = {part: client for part, client in bindings.items() if client}
     states_of_move = {"from_state": instance.state, "to_state": state}
     Move.objects.create(
         instance=instance, outcome=Move.Outcome.CORRECTED, note=reason, created_at=now, **states_of_move
     )
-    instance.parts = {part: client for part, client in instance.parts.items() if part not in free_parts}
+    instance.parts = kept | bound
     instance.state, instance.changed_at, instance.has_begun, instance.is_uncertain = state, now, True, False
     instance.hold = instance.held_until = None
     try:
@@ -112,5 +140,6 @@ def correct(
         account_id=instance.account_id,
         state=state,
         freed=list(free_parts),
+        bound=[f"{part}: {client}" for part, client in bound.items()],
         reason=reason,
     )

@@ -34,7 +34,7 @@ class Workflows(Readable[Workflow]):
     def destroy(self, request: Request, slug: str) -> Response:
         workflow = self.get_object()
         self.require_operator()
-        actions.delete_workflow(workflow, by=self.actor)
+        actions.delete_workflow(workflow, by=self.actor, now=self.now)
         return Response(status=204)
 
 
@@ -69,6 +69,12 @@ class Correction(Input):
     state = serializers.CharField(max_length=64)
     reason = serializers.CharField(max_length=500)
     free_parts = serializers.ListField(child=serializers.CharField(), required=False)
+    bind_parts = serializers.DictField(
+        child=serializers.CharField(max_length=64, allow_blank=True),
+        required=False,
+        help_text="A key's or subscriber's id by part, or an empty one for nobody. By default, if the state says that "
+        "a step with an unknown outcome took effect, its caller gets the part that it binds.",
+    )
     name = serializers.CharField(required=False, help_text="For an instance that the upstream's answer did not name.")
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from licensing.services.patterns import Pattern
@@ -16,13 +17,12 @@ class Transition:
     on_failure: str
     at_most: int | None
 
-    @property
-    def key(self) -> str:
-        """What its count is kept under."""
-        return f"{self.event} {self.target}"
+    def key(self, source: str) -> str:
+        """What it is counted under. A state and an event have one transition, so no other shares this."""
+        return f"{self.event} {source}"
 
     def is_used_up(self, taken: Mapping[str, int]) -> bool:
-        return self.at_most is not None and taken.get(self.key, 0) >= self.at_most
+        return self.at_most is not None and sum(taken.get(self.key(one), 0) for one in self.sources) >= self.at_most
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +41,13 @@ class Machine:
         )
         return cls(name, written["initial"], frozenset(written["final"]), written["open_to"] == "seller", transitions)
 
-    @property
+    @cached_property
     def states(self) -> list[str]:
         """Those that can be reached, nearest to the initial one first."""
-        found = [self.initial]
+        return self.states_from(self.initial)
+
+    def states_from(self, start: str) -> list[str]:
+        found = [start]
         for state in found:
             for transition in self.out_of(state):
                 found += [

@@ -16,6 +16,7 @@ from gateway.routes import Route
 from gateway.workflows import rules
 from gateway.workflows.machine import Step, Transition
 from gateway.workflows.naming import folded
+from gateway.workflows.steps import can_be_reached
 from portal.kit.jobs import isolated
 from portal.kit.refusals import Refusal
 
@@ -52,6 +53,7 @@ def _instance(attempt: Attempt, instances: QuerySet[Instance], now: datetime) ->
         workflow_id=step.workflow_id,
         name=attempt.name or "",
         folded_name=folded_name,
+        is_of_session=step.source == "session",
         account_id=attempt.account_id,
         state=step.machine.initial,
         created_at=now,
@@ -123,7 +125,8 @@ def finish(
     """Records the outcome and frees the instance. None: the call never left, so there is nothing to record."""
     now = timezone.now()
     with seller_scope(attempt.seller_id), transaction.atomic():
-        if (instance := Instance.objects.select_for_update().filter(pk=instance_id).first()) is None:
+        held = Instance.objects.select_for_update(of=["self"]).select_related("workflow")
+        if (instance := held.filter(pk=instance_id).first()) is None:
             return
         if not instance.hold or instance.hold["request_id"] != attempt.request_id:
             _note_late(attempt, instance, outcome, now)
@@ -133,20 +136,28 @@ def finish(
                 "%s made an instance of %s that it could not name.", attempt.request_id, attempt.step.machine.name
             )
             outcome, note = Move.Outcome.UNKNOWN, problem
-        takes_failure = outcome == Move.Outcome.FAILED and transition.on_failure and instance.name
+        # A catalog that is being applied cannot see a step that begins in that very moment.
+        states = instance.workflow.machine.states
+        if outcome == Move.Outcome.MADE and transition.target not in states:
+            outcome, note = Move.Outcome.UNKNOWN, "The upstream accepted this, but the workflow changed meanwhile."
+        takes_failure = outcome == Move.Outcome.FAILED and transition.on_failure in states and instance.name
         instance.has_begun = instance.has_begun or bool(takes_failure) or outcome == Move.Outcome.MADE
         if not (instance.has_begun or instance.is_uncertain or outcome == Move.Outcome.UNKNOWN):
             # Nothing came of it, so its name must not stay taken.
             instance.delete()
             return
         if outcome == Move.Outcome.MADE:
+            count(instance, transition, instance.state)
             _note(instance, outcome, now, to_state=transition.target)
-            instance.taken[transition.key] = instance.taken.get(transition.key, 0) + 1
             instance.parts |= {transition.binds: attempt.client_id} if transition.binds else {}
         elif outcome:
             _note(instance, outcome, now, to_state=transition.on_failure if takes_failure else "", note=note)
         instance.hold = instance.held_until = None
         instance.save()
+
+
+def count(instance: Instance, transition: Transition, source: str) -> None:
+    instance.taken[transition.key(source)] = instance.taken.get(transition.key(source), 0) + 1
 
 
 def _note_late(attempt: Attempt, instance: Instance, outcome: str | None, now: datetime) -> None:
@@ -163,11 +174,13 @@ def _give_name(instance: Instance, name: str | None) -> str:
     """Says what stood in the way, if anything."""
     if name is None:
         return "The upstream accepted this, but its answer did not name it."
+    if not can_be_reached(name, instance.workflow.slug):
+        return f"The upstream accepted this, but named it '{name}', which no step's path can hold."
     try:
         with transaction.atomic():
             Instance.objects.filter(pk=instance.pk).update(name=name, folded_name=folded(name))
     except IntegrityError:
-        return "The upstream accepted this, but gave it a name that is already taken."
+        return f"The upstream accepted this, but named it '{name}', which is taken in this or another spelling."
     instance.name, instance.folded_name = name, folded(name)
     return ""
 

@@ -3,9 +3,10 @@
 import json
 import re
 import unicodedata
-from urllib.parse import unquote
+from urllib.parse import quote, unquote
 
 from gateway.models.workflows import INSTANCE_NAME_LENGTH
+from gateway.paths import check_no_dot_segments
 from licensing.services.patterns import Pattern
 from portal.kit.refusals import Refusal
 
@@ -13,7 +14,7 @@ from portal.kit.refusals import Refusal
 NEEDLESS_ESCAPE = re.compile(r"%(2[de]|3[0-9]|4[1-9a-f]|5[0-9af]|6[1-9a-f]|7[0-9ae])", re.IGNORECASE)
 # At these, or after decoding once more, some server would see another name.
 UNSAFE = re.compile(r"[%;\\?#\ufffd]|^\s|\s$|//|/$")
-UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
+UUID = re.compile(r"([0-9a-f]-*){32}")
 
 
 def is_usable(name: str) -> bool:
@@ -23,9 +24,20 @@ def is_usable(name: str) -> bool:
 def folded(name: str) -> str:
     """The same for names that differ in case, in leading zeros, or in a UUID's hyphens."""
     plain = unicodedata.normalize("NFKC", name).casefold()
-    if re.fullmatch(r"\+?[0-9]+", plain):
-        return str(int(plain))
-    return plain.replace("-", "") if UUID.fullmatch(plain) else plain
+    if UUID.fullmatch(plain):
+        plain = plain.replace("-", "")
+    return str(int(plain)) if re.fullmatch(r"[+-]?\d+", plain) else plain
+
+
+def fits_a_path(name: str, *, may_span_segments: bool) -> bool:
+    """Whether `name_in_path` can ever give this name."""
+    if not is_usable(name) or UNSAFE.search(name) or name.startswith("/") or ("/" in name and not may_span_segments):
+        return False
+    try:
+        check_no_dot_segments(quote(name))
+    except Refusal:
+        return False
+    return True
 
 
 def name_in_path(pattern: Pattern, parameter: str, path: str) -> str:

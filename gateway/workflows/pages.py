@@ -10,7 +10,7 @@ from django.urls import reverse
 
 from accounts.access import signed_in, staff
 from accounts.roles import Ability
-from accounts.viewers import Visit
+from accounts.viewers import Viewer, Visit
 from gateway.clients.naming import client_names
 from gateway.models import Instance
 from gateway.workflows import actions
@@ -21,6 +21,8 @@ from portal.kit.forms import Form, form_page
 from portal.kit.paging import page_of, search_text
 
 ANOTHER = "Another customer"
+NOBODY = "nobody"
+MAX_CALLERS_OFFERED = 100
 
 
 def _choices(names: Iterable[str]) -> list[tuple[str, str]]:
@@ -28,7 +30,7 @@ def _choices(names: Iterable[str]) -> list[tuple[str, str]]:
 
 
 class CorrectionForm(Form):
-    def __init__(self, instance: Instance, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, instance: Instance, viewer: Viewer, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.fields["state"] = forms.ChoiceField(
             choices=_choices(instance.workflow.machine.states), initial=instance.state
@@ -42,7 +44,28 @@ class CorrectionForm(Form):
                 required=False,
                 widget=forms.CheckboxSelectMultiple,
             )
+        self._unbound = sorted(instance.workflow.machine.parts - set(instance.parts))
+        self._offer_bindings(instance, viewer)
         self.fields["reason"] = forms.CharField(max_length=500, help_text="Its participants can read this.")
+
+    def _offer_bindings(self, instance: Instance, viewer: Viewer) -> None:
+        callers = instance.moves.order_by("-id").values_list("client_id", flat=True)[:MAX_CALLERS_OFFERED]
+        names = client_names(set(callers), viewer)
+        in_doubt = {transition.binds: move.client_id for move, transition in reversed(actions.steps_in_doubt(instance))}
+        for part in self._unbound:
+            defaults = [("", "Nobody")]
+            if part in in_doubt:
+                caller = names.get(in_doubt[part], "Its caller")
+                defaults = [("", f"{caller}, if the step took effect"), (NOBODY, "Nobody")]
+            self.fields[f"bind_{part}"] = forms.ChoiceField(
+                label=f"Bind {words(part).lower()} to", choices=[*defaults, *names.items()], required=False
+            )
+
+    def clean(self) -> dict[str, Any]:
+        data = self.cleaned_data
+        chosen = {part: data.pop(f"bind_{part}", "") for part in self._unbound}
+        data["bind_parts"] = {part: "" if client == NOBODY else client for part, client in chosen.items() if client}
+        return data
 
 
 @signed_in()
@@ -91,7 +114,7 @@ def correct(request: Visit, instance_id: str) -> HttpResponse:
     stuck = get_object_or_404(Instance, pk=instance_id)
     return form_page(
         request,
-        partial(CorrectionForm, stuck),
+        partial(CorrectionForm, stuck, request.viewer),
         act=lambda data: actions.correct(stuck, **data, by=request.viewer.actor, now=request.now),
         done="Saved.",
         title=f"Put {stuck} right",

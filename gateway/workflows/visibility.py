@@ -4,7 +4,7 @@ from django.db.models import Q, QuerySet
 
 from accounts.models import Account, Seller
 from gateway.models import Instance, Move, Workflow
-from gateway.workflows.actions import operations_in
+from gateway.workflows.steps import operations_in
 from licensing.resellers.chain import supply_of
 
 

@@ -16,9 +16,10 @@ from billing.prices.actions import set_price
 from gateway.models import Workflow
 from gateway.sessions.profiles import DEFAULTS, read_profiles
 from gateway.workflows.actions import put_workflow
+from gateway.workflows.stranding import Rulebook, rulebooks, strandings
 from licensing.models import Installation, Plan
 from licensing.plans.actions import put_plan
-from licensing.services.actions import describe_service, put_profiles, put_service, whole_services
+from licensing.services.actions import describe_service, hold_catalog, put_profiles, put_service, whole_services
 from portal.catalog import fields, values
 from portal.catalog.contracts import mistakes_in_service
 from portal.catalog.document import Node
@@ -89,11 +90,24 @@ def _check_contracts(root: Node, catalog: dict[str, Any]) -> None:
         raise CatalogError(*dict.fromkeys(mistakes))
 
 
+def _check_strands_nobody(root: Node, before: dict[str, Rulebook], now: datetime) -> None:
+    """Services and workflows change together, so this compares the whole before with the whole after."""
+    after, mistakes = rulebooks(), []
+    for slug, rulebook in before.items():
+        for said, service in strandings(rulebook, after[slug], now):
+            place = root.at("services", service) if service else root.at("workflows", slug, "transitions")
+            mistakes.append(Mistake(said, place.path, place.line))
+    if mistakes:
+        raise CatalogError(*mistakes)
+
+
 def apply_catalog(seller: Seller, root: Node, *, dry_run: bool = False, by: Actor, now: datetime) -> list[Change]:
     if not seller.is_operator and (others := root.entries().keys() & {"services", "workflows", "profiles"}):
         raise Refusal("permission_denied", f"Only the operator defines {min(others)}. Your catalog holds plans alone.")
     catalog, collector = fields.CATALOG.read(root), Collector()
     with transaction.atomic():
+        hold_catalog()
+        before = rulebooks() if catalog["services"] or catalog["workflows"] else {}
         changes = [put_service(slug, _named(slug, wanted), by=by) for slug, wanted in catalog["services"].items()]
         for slug, definition in catalog["workflows"].items():
             with collector.attempt(), _located_in(root.at("workflows", slug)):
@@ -102,6 +116,8 @@ def apply_catalog(seller: Seller, root: Node, *, dry_run: bool = False, by: Acto
         changes += [put_profiles(kind, patterns, by=by) for kind, patterns in profiles if patterns is not None]
         collector.raise_if_any()
         _check_contracts(root, catalog)
+        if before:
+            _check_strands_nobody(root, before, now)
         for slug, node in root.at("plans").entries().items() if catalog["plans"] else ():
             with collector.attempt():
                 changes.append(_put_plan(seller, slug, catalog["plans"][slug], node, by=by, now=now))

@@ -7,6 +7,8 @@ from ipaddress import ip_address, ip_network
 import pytest
 import trustme
 
+from accounts.tenancy import seller_scope
+from gateway.models import Instance
 from portal.catalog import files
 from portal.catalog.mistakes import CatalogError
 from portal.kit.addresses import parse_network
@@ -224,10 +226,10 @@ class PlainRules:
             return "identity_denied"
         if "states" in step:
             return "reached" if instance["state"] in step["states"] else "state_conflict"
-        if way is None or (way["at_most"] and instance["taken"].count((way["event"], way["to"])) >= way["at_most"]):
+        if way is None or (way["at_most"] and instance["taken"].count(way) >= way["at_most"]):
             return "state_conflict"
         if succeeds:
-            instance["taken"].append((way["event"], way["to"]))
+            instance["taken"].append(way)
             instance["parts"] |= {way["binds"]: caller.key} if way["binds"] else {}
         if succeeds or way["on_failure"]:
             self.instances[name] = instance | {"state": way["to"] if succeeds else way["on_failure"]}
@@ -260,4 +262,7 @@ def test_admission_agrees_with_a_plain_statement_of_the_five_rules(shop, upstrea
             wanted = rules.call(number, name, caller, address, has_certificate, succeeds)
             assert ("reached" if upstream.arrivals else answer.json()["code"]) == wanted, (seed, number, name)
             seen.add(wanted)
+        # The next rules would strand them.
+        with seller_scope(shop.seller.id):
+            Instance.objects.all().delete()
     assert len(seen) == 6

@@ -105,3 +105,43 @@ def test_a_resellers_directory_is_kept_off_private_networks(slapd, shop, setting
     assert gateway.call("ada").status_code == 503
     settings.RESELLER_NETWORKS = (parse_network("127.0.0.1"),)
     assert gateway.call("ada").status_code == 200
+
+
+def point(gateway, slapd, **settings):
+    assert gateway.shop.api("PUT", f"gateways/{gateway.id}/directory", slapd.settings | settings).ok
+
+
+def test_a_person_stays_themselves_and_disabled_when_the_address_or_the_subscription_changes(slapd, shop, customer):
+    gateway = behind(slapd, shop, subscription=customer.subscription)
+    gateway.call("ada")
+    (ada,) = shop.list("subscribers")
+    shop.patch(f"subscribers/{ada['id']}", enabled=False)
+    for subscription in (customer.subscription, shop.customer().subscription):
+        point(gateway, slapd, url=slapd.secure, subscription=subscription)
+        assert refusal(gateway.call("ada")) == (401, "subscriber_unknown")
+        assert [(one["id"], one["subscription"]) for one in shop.list("subscribers")] == [(ada["id"], subscription)]
+
+
+def test_gateways_on_one_directory_have_one_subscriber_a_subscription(slapd, shop, customer, upstream):
+    shop.plan("basic", roles=["boss"])
+    other = shop.customer()
+    first, second = (behind(slapd, shop, subscription=one.subscription) for one in (customer, other))
+    twin = behind(slapd, shop, subscription=customer.subscription, user_attribute="sn")
+    first.call("bob")
+    bob = f"subscribers/{upstream.last.headers['Tollhouse-Client']}"
+    shop.patch(bob, roles=["boss"])
+    assert all(gateway.call("bob").ok for gateway in (second, first, twin) * 3)
+    assert (customer.usage(), other.usage()) == ({"calls": "7", "logins": "1"}, {"calls": "3", "logins": "1"})
+    assert (shop.get(bob)["roles"], shop.get(bob)["user"], len(shop.list("subscribers"))) == (["boss"], "Bob", 2)
+    shop.patch(bob, enabled=False)
+    assert [gateway.call("bob").status_code for gateway in (first, twin, second)] == [401, 401, 200]
+    point(twin, slapd, subscription=shop.customer().subscription)
+    assert (twin.call("bob").status_code, shop.get(bob)["subscription"]) == (401, customer.subscription)
+
+
+def test_only_the_certificates_of_an_authority_are_kept(slapd, shop, customer):
+    settings = {"subscription": customer.subscription, "authority": f"# Zürich\n{slapd.settings['authority']}"}
+    gateway = behind(slapd, shop, **settings)
+    point(gateway, slapd, **settings, password="")
+    assert gateway.call("ada").ok
+    assert shop.get(f"gateways/{gateway.id}/directory")["authority"] == slapd.settings["authority"]

@@ -1,5 +1,6 @@
 import pytest
 
+from gateway.ledger import charges
 from tests.support.gateways import Gateway
 from tests.support.pages import member
 from tests.support.shop import new_token, refusal, run_jobs
@@ -82,3 +83,45 @@ def test_the_upstream_scope_reads_a_session_and_nothing_else(gateway, shop, upst
     assert {
         shop.api(*request).status_code for request in (("GET", "sessions"), ("DELETE", session), ("GET", "accounts"))
     } == {403}
+
+
+@pytest.mark.parametrize("limit", [{"quota": {"calls": 1}}, {"rate": "1/day"}])
+@pytest.mark.parametrize("loses_a_race", [False, True])
+def test_a_refused_call_counts_no_login_and_takes_no_seat(gateway, shop, customer, monkeypatch, limit, loses_a_race):
+    shop.plan("basic", **limit)
+    assert customer.call().ok
+    shop.plan("basic", seats=1, **limit)
+    if loses_a_race:
+        probe_for = charges.probe_for
+        monkeypatch.setattr(charges, "probe_for", lambda grant, _, now: probe_for(grant, charges.SESSION, now))
+    assert gateway.call("ada").status_code == 429
+    assert (customer.usage().get("logins", "0"), shop.list("sessions"), customer.login().ok) == ("0", [], True)
+
+
+def test_first_calls_that_race_for_the_last_of_a_quota_leave_one_session(gateway, shop, customer):
+    shop.plan("basic", quota={"calls": 1})
+    answers = at_once(*[lambda who=who: gateway.call(who) for who in ("ada", "ada-at-home", "bob", "eve")] * 3)
+    assert sorted(answer.status_code for answer in answers) == [200] + [429] * 11
+    assert (customer.usage(), len(shop.list("sessions"))) == ({"calls": "1", "logins": "1"}, 1)
+
+
+def test_a_second_client_id_needs_no_login_while_the_session_lasts(gateway, shop, customer, upstream):
+    shop.plan("basic", quota={"logins": 1})
+    # Refused, so its grant is cached without a session.
+    shop.http("GET", "/gw/echo/v9/x", {"Tollhouse-Gateway": gateway.secret, "X-Who": "ada-at-home"})
+    assert [gateway.call(who).status_code for who in ("ada", "ada-at-home", "bob")] == [200, 200, 429]
+    assert (len(sessions_seen(upstream)), customer.usage()["logins"]) == (1, "1")
+
+
+@pytest.mark.parametrize(
+    ("terms", "code"), [({"seats": 1}, "seats_full"), ({"quota": {"logins": 1}}, "quota_exceeded")]
+)
+def test_why_refused_knows_whether_a_session_would_open(gateway, shop, terms, code):
+    def codes(who):
+        (person,) = (one for one in shop.list("subscribers") if one["external_id"] == who)
+        explained = shop.post("explain", key=person["id"], service="echo", version="v1", method="GET", path="/x")
+        return [one["code"] for one in explained["findings"] if one["code"]]
+
+    shop.plan("basic", **terms)
+    assert (codes("bob"), gateway.call("ada").ok) == ([], True)
+    assert (codes("ada"), codes("bob"), gateway.call("bob").json()["code"]) == ([], [code], code)

@@ -121,6 +121,15 @@ def test_one_customer_cannot_claim_anothers_people(gateway, shop, customer):
     )
 
 
+def test_the_upstream_is_never_told_a_client_id_that_waits_for_approval(gateway, shop, customer, upstream):
+    shop.api("PUT", f"accounts/{customer.account}/id-patterns", {"patterns": ["*@own.example"]})
+    adding = f"/subscriptions/{customer.subscription}/subscribers/new"
+    member(shop, customer.account).submit(adding, external_id="boss@other.example\nme@own.example", enabled="on")
+    gateway.call("me@own.example")
+    seen = upstream.last.headers
+    assert seen["Tollhouse-User"] == shop.get(f"sessions/{seen['Tollhouse-Session']}")["user"] == "me@own.example"
+
+
 def test_staff_set_a_gateway_up_in_the_browser(shop, customer):
     staff, form = member(shop), {"name": "Carrier", "header": "X-MSISDN", "idle_seconds": 60, "enabled": "on"}
     assert "two letters" in text_of(staff.post("/traffic/gateways/new?plugin=msisdn", form | {"region": "Britain"}))
@@ -141,10 +150,30 @@ def test_a_phone_number_is_read_in_any_common_spelling():
         "0044 20 7946-0123",
         "tel:+44-20-7946-0123",
         "+44 (0)20 7946.0123",
+        "<tel:+442079460123>",
+        "<sip:+442079460123@ims.example;user=phone>",
+        '"Sample, Ada" <sip:%2B442079460123@ims.example>, <tel:+442079460123>',
+        "tel:7946-0123;phone-context=+44-20",
+        "sip:02079460123;phone-context=+44@ims.example;user=phone",
+        "tel:+442079460123;phone-context=ims.example",
     ):
         assert as_e164(spelling) == as_e164(spelling, "GB") == "+442079460123"
     for other in ("02079460123", "+442079460123, +442079460124", "+1800FLOWERS", "12", ""):
         assert as_e164(other) is None
+
+
+@pytest.mark.no_sql
+def test_a_local_number_is_read_in_its_context_or_not_at_all():
+    assert (
+        as_e164("tel:6502530000;phone-context=+1") == as_e164("tel:6502530000;Phone-Context=+1", "GB") == "+16502530000"
+    )
+    for unclear in (
+        "tel:6502530000;phone-context=ims.example",
+        "tel:2530000;phone-context=+1",
+        "sip:+442079460123@ims.example, sip:+442079460124@ims.example",
+        "<tel:+442079460123> <tel:+442079460124>",
+    ):
+        assert as_e164(unclear) is None
 
 
 def test_basic_reads_the_user_name(gateway, shop, upstream):

@@ -1,10 +1,13 @@
+import json
+import re
 import threading
 from datetime import timedelta
 
 import pytest
 
-from gateway.workflows import moves
+from gateway.workflows import moves, stranding
 from portal.kit.redis_handle import client
+from tests.support.gateways import Gateway
 from tests.support.pages import member
 from tests.support.shop import refusal, run_jobs
 from tests.support.waiting import eventually, free_port
@@ -232,6 +235,7 @@ def test_a_step_cannot_be_decided_for_another_proxy(shop, players):
         "version": "v1",
         "method": "POST",
         "path": "/games/g1/join",
+        "address": "127.0.0.1",
     }
     assert shop.post("verify", **question)["code"] == "proxy_required"
 
@@ -263,8 +267,9 @@ def test_why_refused_shows_each_check_and_spends_nothing(shop, players):
     findings = shop.post("explain", key=spectator.key, **question)["findings"]
     assert {one["check"]: one["code"] for one in findings if one["code"]} == {
         "Role": "role_denied",
-        "Workflow": "identity_denied",
     }
+    findings = shop.post("explain", key=players[1].key, **question)["findings"]
+    assert [(one["check"], one["code"]) for one in findings if one["code"]] == [("Workflow", "identity_denied")]
     owner = member(shop, players[0].account)
     for _ in range(3):
         assert "passes every check" in owner.read(
@@ -315,3 +320,198 @@ def test_a_change_that_would_strand_an_instance_or_a_stored_step_is_refused(shop
     assert {change["outcome"] for change in shop.api("POST", "catalog", data=exported.encode()).json()["changes"]} == {
         "unchanged"
     }
+
+
+def put_right(shop, **correction):
+    return shop.api("PATCH", f"instances/{only_instance(shop)['id']}", {"reason": "Seen at the upstream", **correction})
+
+
+def lose_answer(upstream, call):
+    upstream.does(lambda connection: None)
+    assert call() == "upstream_failed"
+    upstream.answers(200)
+
+
+@pytest.mark.parametrize("state", ["reported", "assigned"])
+def test_a_correction_binds_the_caller_of_the_step_in_doubt(shop, office, upstream, state):
+    reporter, support, engineer = office
+    lose_answer(upstream, lambda: desk(reporter, "report"))
+    assert put_right(shop, state=state, name="7").json()["parts"] == {"reporter": reporter.key}
+    desk(support, "assign")
+    assert [desk(reporter, "fix"), desk(engineer, "fix"), desk(reporter, "confirm")] == ["identity_denied", 200, 200]
+
+
+def test_a_step_that_did_not_take_effect_binds_nobody(shop, players, upstream):
+    play(players[0], "join")
+    lose_answer(upstream, lambda: play(players[1], "join"))
+    assert (list(put_right(shop, state="waiting").json()["parts"]), play(players[2], "join")) == (["first"], 200)
+
+
+def test_a_correction_binds_a_free_part_to_someone_in_reach_or_to_nobody(shop, office, upstream):
+    reporter, support, _ = office
+    lose_answer(upstream, lambda: desk(reporter, "report"))
+    for wrong in ({"nobodys": support.key}, {"reporter": "key_none"}, {"reporter": shop.customer("office").key}):
+        assert "bind_parts" in put_right(shop, state="reported", bind_parts=wrong).json()["errors"]
+    bound = put_right(shop, state="assigned", bind_parts={"reporter": "", "handler": support.key})
+    assert bound.json()["parts"] == {"handler": support.key}
+    change = {"state": "assigned", "bind_parts": {"handler": reporter.key}}
+    assert "Free it too" in put_right(shop, **change).text
+    assert put_right(shop, **change, free_parts=["handler"]).json()["parts"] == {"handler": reporter.key}
+
+
+@pytest.mark.parametrize(("choice", "pong"), [("", 200), ("nobody", "identity_denied")])
+def test_the_page_offers_the_part_to_the_caller_of_the_step_in_doubt(shop, players, upstream, choice, pong):
+    play(players[0], "join")
+    lose_answer(upstream, lambda: play(players[1], "join"))
+    staff, page = member(shop), f"/traffic/workflows/instances/{only_instance(shop)['id']}/correct"
+    assert "Second Org · player, if the step took effect" in staff.read(page)
+    staff.submit(page, state="ready", bind_second=choice, reason="It did join")
+    assert [play(players[0], "ping"), play(players[1], "pong")] == [200, pong]
+
+
+def test_why_refused_keeps_an_instance_from_a_caller_who_would_not_get_that_far(shop, players):
+    start_game(players)
+    reseller = shop.reseller("acme")
+    shop.patch(f"accounts/{players[0].account}", suspended=True)
+    shop.delete(f"keys/{players[1].key}")
+    callers = [shop.customer(), reseller.customer("retail"), with_role(players[2], "spectator"), *players[:2]]
+    for caller in callers:
+        question = {"key": caller.key, "service": "pingpong", "version": "v1", "method": "POST"}
+        taken, free = (caller.shop.post("explain", path=f"/games/{game}/join", **question) for game in ("g1", "g2"))
+        assert taken == free
+        assert [one["result"] for one in taken["findings"] if one["check"] == "Workflow"] == ["skipped"]
+
+
+def errand(shop, middle="open", instance="path.id", more=(), match="/{id}"):
+    """A workflow on the echo service, with an operation for each event."""
+    ways = [{"event": "start", "from": ["new"], "to": middle}, {"event": "end", "from": [middle], "to": "done"}, *more]
+    operations = {
+        event: {"match": f"POST /{event}{match}", "step": {"workflow": "errand", "instance": instance, "event": event}}
+        for event in (way["event"] for way in ways)
+    }
+    catalog = {
+        "workflows": {"errand": {"initial": "new", "final": ["done"], "transitions": ways}},
+        "services": {"echo": {"versions": {"v1": {"upstream": shop.upstream_url, "operations": operations}}}},
+    }
+    return shop.api("POST", "catalog", catalog)
+
+
+def run(customer, event, name="1"):
+    return outcome(customer.call(f"/{event}/{name}", "POST"))
+
+
+@pytest.fixture
+def ada(shop, customer):
+    errand(shop, instance="session")
+    shop.post("subscribers", subscription=customer.subscription, external_ids=["ada", "ada2"])
+    gateway = Gateway(shop)
+
+    def call(event, who="ada"):
+        return outcome(shop.http("POST", f"/gw/echo/v1/{event}/1", {"Tollhouse-Gateway": gateway.secret, "X-Who": who}))
+
+    call.gateway = gateway
+    return call
+
+
+def test_a_session_that_has_ended_or_idled_decides_no_step(shop, ada):
+    assert [ada("start"), ada("start")] == [200, "state_conflict"]
+    shop.delete(f"sessions/{shop.list('sessions')[0]['id']}")
+    assert ada("start") == 200
+    # What idleness does.
+    client().delete(*client().keys("*visit*"))
+    assert ada("start") == 200
+
+
+def test_a_refused_step_opens_no_session_and_a_second_client_id_joins_the_open_one(shop, customer, ada):
+    assert (ada("end", "ada2"), shop.list("sessions"), customer.usage()) == ("state_conflict", [], {"calls": "0"})
+    assert [ada("start"), ada("end", "ada2")] == [200, 200]
+
+
+def test_an_instance_is_live_only_while_its_session_is(shop, ada):
+    ada("start")
+    assert "1 live instance" in errand(shop, "begun", "session").text
+    client().delete(*client().keys("*visit*"))
+    assert errand(shop, "begun", "session").ok
+    shop.service()
+    shop.delete("workflows/errand")
+
+
+def test_a_change_that_takes_away_a_bound_part_or_the_last_operation_is_refused_with_its_line(shop, players):
+    start_game(players)
+    text = (EXAMPLES / "pingpong.yaml").read_text()
+    without_ping = re.sub(r" +ping:\n(.*\n){3}", "", text)
+    for changed, place, said in [
+        (text.replace("second", "guest"), "workflows.match.transitions", "the part 'second' bound"),
+        (without_ping, "services.pingpong", "in the state 'ready', and would have no way on"),
+        (without_ping[: without_ping.index("workflows:")], "services.pingpong", "no way on"),
+    ]:
+        (error,) = shop.api("POST", "catalog", data=changed.encode()).json()["errors"][place]
+        assert re.match(rf"line \d+: .*1 live instance .*{said}", error)
+    assert play(players[0], "ping") == 200
+    assert shop.api("POST", "catalog", data=without_ping.encode()).ok
+
+
+def test_a_change_that_uses_up_the_last_way_on_is_refused(shop, customer):
+    loop = [{"event": "park", "from": ["open"], "to": "parked"}, {"event": "resume", "from": ["parked"], "to": "open"}]
+    errand(shop, more=loop)
+    assert [run(customer, event) for event in ("start", "park", "resume", "park")] == [200] * 4
+    assert "no way on" in errand(shop, more=[loop[0], loop[1] | {"at_most": 1}]).text
+
+
+def test_a_step_in_flight_never_lands_in_a_state_that_is_gone(shop, customer, upstream, monkeypatch):
+    errand(shop)
+    may_answer = threading.Event()
+    upstream.does(lambda connection: (may_answer.wait(60), connection.sendall(OK)))
+    with customer.open("POST /start/1") as connection:
+        eventually(lambda: upstream.arrivals)
+        refused = errand(shop, "begun")
+        # As when the step begins while the catalog is being applied.
+        monkeypatch.setattr(stranding, "_live", lambda *_: iter(()))
+        applied = errand(shop, "begun")
+        may_answer.set()
+        assert connection.recv(12) == b"HTTP/1.1 200"
+    assert ("on the way to the state 'open'" in refused.text, applied.ok) == (True, True)
+    assert (only_instance(shop)["state"], only_instance(shop)["uncertain"]) == ("new", True)
+
+
+def test_each_transition_has_its_own_count_over_all_its_states_and_a_confirmed_step_counts(shop, customer, upstream):
+    retries = [
+        {"event": "retry", "from": ["open"], "to": "late", "at_most": 1},
+        {"event": "retry", "from": ["late", "parked"], "to": "late", "at_most": 2},
+        {"event": "park", "from": ["late"], "to": "parked"},
+    ]
+    errand(shop, more=retries)
+    assert [run(customer, event) for event in ("start", "retry", "retry", "park")] == [200] * 4
+    lose_answer(upstream, lambda: run(customer, "retry"))
+    put_right(shop, state="late")
+    assert run(customer, "retry") == "state_conflict"
+
+
+def test_a_signed_number_or_a_uuid_has_one_spelling(shop, customer):
+    errand(shop)
+    for first, second in [
+        ("-5", "-05"),
+        ("550e8400-e29b-41d4-a716-446655440000", "550e8400-e29b41d4a716446655440000"),
+        ("00000000-0000-0000-0000-000000000001", "00000000000000000000000000000001"),
+    ]:
+        assert [run(customer, "start", first), run(customer, "start", second)] == [200, "path_invalid"]
+    assert run(customer, "start", "5") == 200
+
+
+def test_a_name_that_no_path_can_hold_or_that_differs_only_in_case_is_flagged(shop, office, upstream):
+    unusable = ("INC/1", "a#1", "50%", "..", " a", "Ab3")
+    for name in ("aB3", "a b", *unusable):
+        upstream.answers(201, body=json.dumps({"id": name}).encode())
+        assert desk(office[0], "report") == 201
+    flagged = shop.list("instances?uncertain=true")
+    assert [one["name"] for one in flagged] == [""] * len(unusable)
+    assert office[0].call("/incidents/a%20b", service="helpdesk").ok
+    answer = shop.api("PATCH", f"instances/{flagged[0]['id']}", {"state": "reported", "name": "a#1", "reason": "Seen"})
+    assert "name" in answer.json()["errors"]
+
+
+def test_a_name_may_hold_a_slash_where_a_parameter_takes_the_rest_of_the_path(shop, office, upstream):
+    text = shop.api("GET", "catalog").text.replace("GET /incidents/{id}", "GET /incidents/{id*}")
+    assert shop.api("POST", "catalog", data=text.encode()).ok
+    upstream.answers(201, body=b'{"id": "INC/1"}')
+    assert (desk(office[0], "report"), office[0].call("/incidents/INC/1", service="helpdesk").ok) == (201, True)
