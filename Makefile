@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 PORT ?= 8000
 
-.PHONY: demo test install lint lock
+.PHONY: demo test bench install lint lock
 
 demo: install
 	$(BIN)/tollhouse demo --port $(PORT)
 
 test: .venv/requirements-dev.installed
 	$(BIN)/pytest -n 2 $(ARGS)
+
+bench: .venv/requirements-dev.installed
+	$(BIN)/python -m benchmarks.calls $(ARGS)
 
 install: .venv/requirements.installed
 

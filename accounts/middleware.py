@@ -21,7 +21,7 @@ from portal.kit.api import as_refusal
 from portal.kit.middleware import Handler, content_security_policy
 
 # Programs call these, on any host. Their credential picks the seller, and cookies mean nothing to them.
-PROGRAM_PATHS = ("/api/", "/oauth/", "/healthz", "/readyz", "/tls/")
+PROGRAM_PATHS = ("/api/", "/oauth/", "/healthz", "/readyz", "/metrics", "/tls/")
 
 
 def is_for_programs(path: str) -> bool:

@@ -197,6 +197,9 @@ class Token(TenantModel):
         READ = "read"
         WRITE = "write"
         UPSTREAM = "upstream"
+        METRICS = "metrics"
+
+    OPERATORS_ONLY = (Scope.UPSTREAM, Scope.METRICS)
 
     id = models.CharField(primary_key=True, max_length=ID_LENGTH, default=NewId("tok"))
     name = models.CharField(max_length=NAME_LENGTH)

@@ -1,6 +1,7 @@
 """What a web worker keeps for as long as it runs."""
 
 import asyncio
+from collections import Counter
 from collections.abc import Awaitable, Callable
 from types import TracebackType
 from typing import ClassVar, TypeVar
@@ -20,6 +21,7 @@ class Gateway:
         self.admission = Admission()
         self.log = LogBuffer()
         self.client = open_client()
+        self.under_way: Counter[str] = Counter()
         return self
 
     async def __aexit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:

@@ -22,7 +22,10 @@ class SqlThreads:
             try:
                 return work()
             finally:
-                connections.close_all()
+                # SQLite has no pool, and opening it took longer than compiling a grant.
+                for connection in connections.all(initialized_only=True):
+                    if connection.vendor != "sqlite" or connection.errors_occurred:
+                        connection.close()
 
         async with asyncio.timeout(TIMEOUT_SECONDS):
             return await asyncio.get_running_loop().run_in_executor(self._executor, run_and_release)

@@ -1,9 +1,11 @@
 from gateway.access_log.queue import move_access_log, prune_access_log
 from gateway.sessions.actions import sweep_sessions
 from gateway.workflows.moves import sweep_holds
+from portal.kit.grant_versions import sweep_bumps
 from portal.kit.jobs import Job
 
 MOVE_ACCESS_LOG = Job("move_access_log", move_access_log, every_seconds=2)
 PRUNE_ACCESS_LOG = Job("prune_access_log", prune_access_log, every_seconds=600)
 SWEEP_SESSIONS = Job("sweep_sessions", sweep_sessions, every_seconds=30)
 SWEEP_HOLDS = Job("sweep_holds", sweep_holds, every_seconds=10)
+SWEEP_BUMPS = Job("sweep_bumps", sweep_bumps, every_seconds=5)

@@ -35,6 +35,7 @@ JOBS: list[Job] = [
         "accounts.tasks.FORGET_EXPIRED",
         "gateway.tasks.SWEEP_SESSIONS",
         "gateway.tasks.SWEEP_HOLDS",
+        "gateway.tasks.SWEEP_BUMPS",
         "gateway.tasks.MOVE_ACCESS_LOG",
         "gateway.tasks.PRUNE_ACCESS_LOG",
         "portal.dashboards.snapshots.DRAW_FIGURES",

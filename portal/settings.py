@@ -41,7 +41,7 @@ def _database(name: str, embedded_file: str) -> dict[str, Any]:
         # SQLite ignores select_for_update; IMMEDIATE makes every transaction take the one write lock instead.
         options = {"transaction_mode": "IMMEDIATE", "timeout": 20, "init_command": "PRAGMA journal_mode=WAL"}
     else:
-        options = {"pool": {"min_size": 1, "max_size": 10, "timeout": 5}, "connect_timeout": 5}
+        options = {"pool": {"min_size": 1, "max_size": 15, "timeout": 5}, "connect_timeout": 5}
     return config | {"OPTIONS": options | config.get("OPTIONS", {}), "CONN_MAX_AGE": 0, "CONN_HEALTH_CHECKS": True}
 
 
@@ -59,6 +59,7 @@ if CERTIFICATE_FORM not in ("rfc9440", "nginx"):
     raise ImproperlyConfigured("TOLLHOUSE_CERTIFICATE_FORM must be rfc9440 or nginx.")
 RESELLER_NETWORKS = _networks("TOLLHOUSE_RESELLER_NETWORKS")
 JOURNAL_LIMIT = _whole_number("TOLLHOUSE_JOURNAL_LIMIT", 1_000_000)
+CALLS_PER_SERVICE = _whole_number("TOLLHOUSE_CALLS_PER_SERVICE", 2000)
 ACCESS_LOG_DAYS = _whole_number("TOLLHOUSE_ACCESS_LOG_DAYS", 30)
 
 STRIPE_URL = setting("TOLLHOUSE_STRIPE_URL")
@@ -107,6 +108,7 @@ INSTALLED_APPS = [
     "rest_framework",
     "django_filters",
     "drf_spectacular",
+    "portal.kit",
     "accounts",
     "licensing",
     "billing",
@@ -195,11 +197,14 @@ SPECTACULAR_SETTINGS = {
     "COMPONENT_SPLIT_REQUEST": True,
 }
 
+_log_format = setting("TOLLHOUSE_LOG_FORMAT", "plain").lower()
+if _log_format not in ("plain", "json"):
+    raise ImproperlyConfigured("TOLLHOUSE_LOG_FORMAT must be plain or json.")
 LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
-    "formatters": {"plain": {"format": "{asctime} {levelname} {name}: {message}", "style": "{"}},
-    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "plain"}},
+    "formatters": {"plain": {"()": "portal.kit.logs.Plain"}, "json": {"()": "portal.kit.logs.Json"}},
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": _log_format}},
     "root": {"handlers": ["stderr"], "level": "WARNING"},
     # Django warns of every 4xx with its path; the access log is the place for refusals.
     "loggers": {"django": {"handlers": [], "level": "ERROR"}},

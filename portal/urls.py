@@ -8,6 +8,7 @@ from portal.catalog import pages as catalog
 from portal.catalog import service_pages
 from portal.dashboards import api as dashboards_api
 from portal.dashboards import customers, overview, storefront, subscriptions
+from portal.metrics import Metrics
 from portal.reference import pages as reference
 
 router = SimpleRouter(trailing_slash=False)
@@ -40,6 +41,7 @@ urlpatterns = [
     path(".well-known/api-catalog", reference.api_catalog, name="well-known-catalog"),
     path("healthz", views.healthz, name="healthz"),
     path("readyz", views.readyz, name="readyz"),
+    path("metrics", Metrics.as_view(), name="metrics"),
     path("api/v1/openapi.json", SpectacularJSONAPIView.as_view(), name="api-schema"),
     path("api/v1/catalog", catalog_api.Catalog.as_view(), name="api-catalog"),
     *router.urls,

@@ -128,7 +128,8 @@ def _set_domain(reseller: Seller, domain: str, action: str, *, by: Actor) -> Non
         reseller.domain, reseller.requested_domain = domain, ""
         reseller.save(update_fields=["domain", "requested_domain"])
         _drop_sender_no_longer_allowed(reseller)
-    grant_versions.bump_on_commit(grant_versions.HOSTS)
+    for subject in (grant_versions.HOSTS, reseller.id):
+        grant_versions.bump_on_commit(subject)
 
 
 @transaction.atomic

@@ -13,15 +13,29 @@ from accounts.viewers import Visit
 from portal.kit.forms import Form, MomentField, form_page, secret_page
 from portal.kit.paging import page_of
 
+SCOPES = [(Token.Scope.READ, "Read everything"), (Token.Scope.WRITE, "Change everything, as an owner can")]
+
 
 class TokenForm(Form):
     name = forms.CharField(max_length=NAME_LENGTH, help_text="What will use it, such as your CRM.")
     scopes = forms.MultipleChoiceField(
-        choices=[(Token.Scope.READ, "Read everything"), (Token.Scope.WRITE, "Change everything, as an owner can")],
+        choices=SCOPES,
         initial=[Token.Scope.READ],
         widget=forms.CheckboxSelectMultiple,
     )
     expires_at = MomentField(label="Expires (UTC)", required=False)
+
+
+class OperatorsTokenForm(TokenForm):
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        scopes = self.fields["scopes"]
+        assert isinstance(scopes, forms.MultipleChoiceField)
+        scopes.choices = [
+            *SCOPES,
+            (Token.Scope.UPSTREAM, "Verify keys, report usage and read sessions, for your API's own code"),
+            (Token.Scope.METRICS, "Read /metrics, for Prometheus"),
+        ]
 
 
 @staff(Ability.OWN)
@@ -38,7 +52,7 @@ def new_token(request: Visit) -> HttpResponse:
 
     return form_page(
         request,
-        TokenForm,
+        OperatorsTokenForm if request.seller.is_operator else TokenForm,
         act=act,
         once=True,
         title="New management token",

@@ -56,6 +56,7 @@ SPELLINGS = {
     ),
 }
 REQUIRED = ("name", "email", "plan")
+INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f\u200b\ufeff]")
 LETTERS = re.compile(r"[\W\d_]+")
 
 
@@ -111,7 +112,7 @@ def _records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
 
 def _clean(cell: str) -> str:
     """Also undoes what guards a formula in our own exports."""
-    text = " ".join(unicodedata.normalize("NFC", cell).replace("\u200b", "").replace("\ufeff", "").split())
+    text = " ".join(INVISIBLE.sub("", unicodedata.normalize("NFC", cell)).split())
     return text[1:] if re.match(r"'[=+@-]", text) else text
 
 

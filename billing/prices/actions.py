@@ -1,10 +1,11 @@
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
 from django.db import transaction
-from django.db.models import QuerySet
+from django.db.models import Count, Q, QuerySet
 
 from accounts.audit import trail
 from accounts.models import Account
@@ -48,6 +49,24 @@ def set_price(plan: Plan, written: dict[str, Any] | None, *, by: Actor) -> bool:
         price.save()
     trail.record("plan.price_changed", plan, by=by)
     return True
+
+
+def count_on_earlier_prices() -> Counter[str]:
+    """For each plan's id, how many `on_earlier_prices` holds."""
+    prices = list(Price.objects.all())
+    current, counts = {price.plan_id: price for price in prices if price.is_current}, Counter[str]()
+    behind = Schedule.objects.filter(
+        Q(price__in=[price for price in prices if not price.is_current])
+        | Q(price=None, subscription__plan__in=list(current)),
+        is_finished=False,
+    )
+    groups = behind.values_list("subscription__plan_id", "currency", "is_moved", "moved_price_id").annotate(Count("id"))
+    for plan_id, currency, is_moved, moved_price_id, count in groups:
+        price = current.get(plan_id)
+        is_on_its_way = is_moved and moved_price_id == (price.id if price else None)
+        if not is_on_its_way and (price is None or currency in ("", price.terms.currency)):
+            counts[plan_id] += count
+    return counts
 
 
 def on_earlier_prices(plan: Plan) -> QuerySet[Schedule]:

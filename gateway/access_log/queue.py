@@ -11,6 +11,7 @@ from django.db import connections, transaction
 from accounts.models import Seller
 from accounts.tenancy import across_sellers
 from gateway.access_log.router import LOG
+from gateway.access_log.tally import add_to_tally
 from gateway.access_log.traffic import add_traffic
 from gateway.models import AccessEntry
 from portal.kit.redis_handle import client
@@ -47,6 +48,7 @@ def enqueue(lines: Sequence[Line]) -> None:
         for start in range(0, len(lines), LINES_PER_PARCEL):
             parcel = json.dumps(lines[start : start + LINES_PER_PARCEL], separators=(",", ":"))
             pipeline.xadd(STREAM, {"lines": parcel}, maxlen=MAX_PARCELS)
+        add_to_tally(((line.operation, line.verdict, line.duration_ms, line.calls) for line in lines), pipeline)
         pipeline.execute()
 
 

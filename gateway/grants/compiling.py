@@ -3,6 +3,7 @@
 Each credential is read twice: to learn which versions to pin, and again under those versions.
 """
 
+import random
 import threading
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -27,7 +28,9 @@ from portal.kit import grant_versions
 from portal.kit.redis_handle import shard_of
 from portal.kit.secrets import hash_secret
 
-MAX_AGE = timedelta(seconds=grant_versions.MAX_GRANT_AGE_SECONDS)
+# Every call needs the public grant, so its age bounds how long a lost bump goes unnoticed. A directory bumps nothing.
+SHORT_AGE = timedelta(seconds=grant_versions.CATCH_UP_SECONDS)
+LONGEST_AGE = timedelta(hours=1)
 WHOLE_SUBSCRIPTION = ("subscription__seller", "subscription__plan", "subscription__account")
 WHY = "the credential is what picks the seller, and its chain runs through the sellers above"
 
@@ -40,8 +43,10 @@ class Compiler:
         self._lock = threading.Lock()
 
     def public_grant(self, now: datetime) -> Grant:
+        grant_versions.catch_up()
         operator = Seller.operator()
         grant = self._pinned(0, [operator.id, grant_versions.HOSTS], operator, now)
+        grant = replace(grant, valid_until=now + SHORT_AGE)
         with across_sellers(WHY):
             certified = TrustedGateway.objects.exclude(certificate_fingerprint="")
             rows = list(certified.values_list("seller_id", "certificate_fingerprint", "id"))
@@ -85,6 +90,8 @@ class Compiler:
                 return None
         with across_sellers(WHY):
             caller = subscriber_caller(subscriber, voucher.idle_seconds, now)
+        if isinstance(person, Person):
+            grant = replace(grant, valid_until=now + SHORT_AGE)
         return replace(_with(grant, caller, now), voucher=self._voucher(voucher.id))
 
     def _voucher(self, gateway_id: str) -> Voucher | None:
@@ -109,12 +116,13 @@ class Compiler:
         wanted = (installation.catalog_revision, installation.sealing_key)
         if routes is None or (routes.revision, routes.sealing_key) != wanted:
             routes = self._routes = compile_routes(installation)
-        return Grant(shard, versions, now + MAX_AGE, routes, operator.id)
+        # Spread out, so that grants that were compiled together do not run out together.
+        return Grant(shard, versions, now + LONGEST_AGE * random.uniform(0.5, 1), routes, operator.id)
 
 
 def _with(grant: Grant, caller: Caller, now: datetime) -> Grant:
-    period_ends = [link.period.end for link in caller.chain if link.period.end > now]
-    return replace(grant, caller=caller, valid_until=min([grant.valid_until, *period_ends]))
+    turns = [end for link in caller.chain for end in (link.period.end, link.dates.over_at) if end and end > now]
+    return replace(grant, caller=caller, valid_until=min([grant.valid_until, *turns]))
 
 
 def _find(secret: str) -> tuple[Key | None, LicenseKey | None]:

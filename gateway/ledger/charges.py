@@ -183,14 +183,21 @@ def _charge(
     is_probe: bool = False,
 ) -> Charge:
     counters = tuple(counter_key(grant.shard, link.subscription_id, link.period.start) for link in chain)
+    # Those that the call adds to come first.
+    meters = list(dict.fromkeys([*entry.units, *(quota.meter for quota in quotas)]))
     terms = {
         "versions": list(grant.versions.values()),
-        "rates": [{"count": limit.rate.count, "window": limit.rate.seconds * MILLION} for limit in rates],
+        "rates": [
+            {"count": rate.count, "window": rate.seconds * MILLION, "milliseconds": str(rate.seconds * 1000)}
+            for rate in (limit.rate for limit in rates)
+        ],
+        "meters": meters,
         # As floats, because Redis reads a JSON integer into 64 bits.
         "quotas": [
-            {"link": q.depth + 1, "meter": q.meter, "limit": float(q.limit), "needs": float(q.needs)} for q in quotas
+            {"link": q.depth + 1, "meter": meters.index(q.meter) + 1, "limit": float(q.limit), "needs": float(q.needs)}
+            for q in quotas
         ],
-        "units": {meter: float(amount) for meter, amount in entry.units.items()},
+        "units": [float(amount) for amount in entry.units.values()],
         "journal_limit": settings.JOURNAL_LIMIT,
         "is_probe": is_probe,
     }

@@ -6,15 +6,8 @@ local function whole(number)
   return string.format('%.0f', number)
 end
 
-local function add_units(counter, units)
-  for meter, amount in pairs(units) do
-    local used = tonumber(redis.call('HGET', counter, meter)) or 0
-    redis.call('HSET', counter, meter, whole(math.max(used + amount, 0)))
-  end
-end
-
-local function append(journal, epoch, entry)
+local function append(journal, epoch, entry, length)
   -- A Redis that came back empty gets a new epoch, so a position stored for the old one is not applied to it.
-  redis.call('SET', epoch, whole(now), 'NX')
+  if length == 0 then redis.call('SET', epoch, whole(now), 'NX') end
   redis.call('XADD', journal, '*', 'entry', entry)
 end

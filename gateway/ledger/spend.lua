@@ -1,52 +1,59 @@
 -- Checks a grant's versions, then checks and spends every rate and quota of its chain, all or nothing, and
--- journals the usage in the same step.
+-- journals the usage in the same step. Most of its time goes to redis.call, so it makes few.
 --
--- KEYS: the journal, its epoch, the versions, the session's last visit if any, the rate buckets, a usage counter for each link.
+-- KEYS: the journal, its epoch, the versions, the session's last visit if any, the rate buckets, a usage counter for
+-- each link.
 -- ARGV: the terms as JSON, the journal entry.
 -- Reply: the verdict, the level of each rate bucket, what is used of each quota, the limits that refuse.
 local terms = cjson.decode(ARGV[1])
 local first_bucket = 2 + #terms.versions + (terms.visit and 1 or 0)
 local first_counter = first_bucket + #terms.rates
+local stored = redis.call('MGET', unpack(KEYS, 3, first_counter))
 
 for index, version in ipairs(terms.versions) do
-  if redis.call('GET', KEYS[2 + index]) ~= version then return {'stale'} end
+  if stored[index] ~= version then return {'stale'} end
 end
 if terms.visit then
-  if terms.visit.ends_when_idle and redis.call('EXISTS', KEYS[first_bucket]) == 0 then return {'stale'} end
+  if terms.visit.ends_when_idle and not stored[first_bucket - 2] then return {'stale'} end
   redis.call('EXPIRE', KEYS[first_bucket], whole(terms.visit.seconds))
 end
-for index = first_counter + 1, #KEYS do
-  if redis.call('EXISTS', KEYS[index]) == 0 then return {'unseeded'} end
+local counters = {}
+for link = 1, #KEYS - first_counter do
+  counters[link] = redis.call('HMGET', KEYS[first_counter + link], '_seeded', unpack(terms.meters))
+  if not counters[link][1] then return {'unseeded'} end
 end
 
 -- A bucket holds up to `count` calls, and leaks `count` of them in every `window` microseconds.
 local levels, used, refusing = {}, {}, {}
 for index, rate in ipairs(terms.rates) do
-  local bucket = redis.call('HMGET', KEYS[first_bucket + index], 'level', 'at')
-  local leaked = math.max(now - (tonumber(bucket[2]) or now), 0) * rate.count / rate.window
-  levels[index] = math.min(math.max((tonumber(bucket[1]) or 0) - leaked, 0), rate.count)
+  local level, at, bucket = 0, now, stored[first_bucket - 2 + index]
+  if bucket then level, at = struct.unpack('<dd', bucket) end
+  levels[index] = math.min(math.max(level - math.max(now - at, 0) * rate.count / rate.window, 0), rate.count)
   if levels[index] + 1 > rate.count then table.insert(refusing, index) end
 end
 for index, quota in ipairs(terms.quotas) do
-  used[index] = tonumber(redis.call('HGET', KEYS[first_counter + quota.link], quota.meter)) or 0
+  used[index] = tonumber(counters[quota.link][1 + quota.meter]) or 0
   if quota.needs > 0 and used[index] + quota.needs > quota.limit then table.insert(refusing, #levels + index) end
 end
 
-local verdict = 'admitted'
+local verdict, waiting = 'admitted', redis.call('XLEN', KEYS[1])
 if #refusing > 0 then
   verdict = 'refused'
-elseif redis.call('XLEN', KEYS[1]) >= terms.journal_limit then
+elseif waiting >= terms.journal_limit then
   return {'full'}
 elseif not terms.is_probe then
-  append(KEYS[1], KEYS[2], ARGV[2])
+  append(KEYS[1], KEYS[2], ARGV[2], waiting)
   -- Only an admitted call leaves its time, so a session that has served none can be told and taken back.
   if terms.visit then redis.call('SET', KEYS[first_bucket], whole(now), 'EX', whole(terms.visit.seconds)) end
   for index, rate in ipairs(terms.rates) do
     levels[index] = levels[index] + 1
-    redis.call('HSET', KEYS[first_bucket + index], 'level', string.format('%.17g', levels[index]), 'at', whole(now))
-    redis.call('PEXPIRE', KEYS[first_bucket + index], whole(rate.window / 1000))
+    redis.call('SET', KEYS[first_bucket + index], struct.pack('<dd', levels[index], now), 'PX', rate.milliseconds)
   end
-  for index = first_counter + 1, #KEYS do add_units(KEYS[index], terms.units) end
+  for link, counter in ipairs(counters) do
+    for meter, amount in ipairs(terms.units) do
+      redis.call('HSET', KEYS[first_counter + link], terms.meters[meter], whole((counter[1 + meter] or 0) + amount))
+    end
+  end
   for index, quota in ipairs(terms.quotas) do used[index] = used[index] + (terms.units[quota.meter] or 0) end
 end
 

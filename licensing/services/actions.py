@@ -20,9 +20,9 @@ VERSION_FIELDS = ("upstream", "timeout", "max_body", "cors", "example", "allow",
 OPERATION_FIELDS = ("match", "access", "rate", "units", "allow", "step")
 
 
-def whole_services() -> QuerySet[Service]:
+def whole_services(*, with_descriptions: bool = False) -> QuerySet[Service]:
     # A description can be megabytes, and few who read the catalog need it.
-    versions = Prefetch("versions", Version.objects.defer("openapi"))
+    versions = Prefetch("versions", Version.objects.all() if with_descriptions else Version.objects.defer("openapi"))
     return Service.objects.prefetch_related(versions, "versions__operations").order_by("created_at")
 
 

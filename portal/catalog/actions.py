@@ -154,7 +154,9 @@ _Dumper.add_representer(list, _Dumper.represent_short_list)
 
 def export_catalog(seller: Seller) -> str:
     try:
-        services = {s.slug: describe_service(s) for s in whole_services()} if seller.is_operator else {}
+        services = (
+            {s.slug: describe_service(s) for s in whole_services(with_descriptions=True)} if seller.is_operator else {}
+        )
     except Undecryptable:
         raise Refusal("conflict", "Upstream headers were stored under another SECRET_KEY. Apply them again.") from None
     plans = {plan.slug: describe_plan(plan) for plan in Plan.objects.prefetch_related("prices").order_by("created_at")}

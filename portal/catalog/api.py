@@ -16,9 +16,9 @@ from accounts.models import Token
 from licensing.models import Operation, Plan, Service, Version
 from licensing.plans.actions import delete_plan
 from licensing.resellers.chain import supply_of
-from licensing.services.actions import delete_service, whole_services
+from licensing.services.actions import whole_services
 from portal.catalog import actions, document, fields
-from portal.catalog.services import save_version, try_upstream
+from portal.catalog.services import remove_service, save_version, try_upstream
 from portal.kit.api import Input
 from portal.kit.refusals import Refusal
 
@@ -42,7 +42,7 @@ class AppliedSerializer(serializers.Serializer[object]):
 
 
 class Catalog(ManagementView):
-    @extend_schema(responses={(200, YAML): OpenApiTypes.STR})
+    @extend_schema(responses={(200, YAML): OpenApiTypes.OBJECT})
     def get(self, request: Request) -> HttpResponse:
         """The catalog as YAML. It holds the upstreams' secrets, so it takes a token with the write scope."""
         assert isinstance(request.auth, Token)
@@ -212,5 +212,5 @@ class Services(Readable[Service]):
     def destroy(self, request: Request, slug: str) -> Response:
         service = self.get_object()
         self.require_operator()
-        delete_service(service, by=self.actor)
+        remove_service(service, by=self.actor, now=self.now)
         return Response(status=204)

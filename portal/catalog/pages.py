@@ -10,7 +10,7 @@ from accounts.access import staff
 from accounts.models import Account
 from accounts.roles import Ability
 from accounts.viewers import Visit
-from billing.prices.actions import current_terms, on_earlier_prices
+from billing.prices.actions import count_on_earlier_prices, current_terms
 from billing.prices.wording import in_words
 from licensing.models import Plan, Service
 from licensing.plans import actions as plans
@@ -45,7 +45,7 @@ def catalog(request: Visit) -> HttpResponse:
     on_offer = list(services.whole_services().filter(slug__in=supply.services))
     names = {service.slug: service.name for service in on_offer}
     offered = list(Plan.objects.order_by("created_at"))
-    prices = current_terms(offered)
+    prices, behind = current_terms(offered), count_on_earlier_prices()
     context = {
         "services": on_offer,
         "has_customers": Account.objects.exists(),
@@ -55,7 +55,7 @@ def catalog(request: Visit) -> HttpResponse:
                 in_words(prices.get(plan.id)),
                 [names[slug] for slug in plan.services if slug in names],
                 set(plan.services) - supply.services,
-                on_earlier_prices(plan).count(),
+                behind[plan.id],
             )
             for plan in offered
         ],

@@ -12,11 +12,10 @@ from accounts.access import operator_staff
 from accounts.roles import Ability
 from accounts.viewers import Visit
 from licensing.models import SLUG_LENGTH, Service, Version
-from licensing.services import actions
 from portal.catalog import document
 from portal.catalog.forms import optional_text
 from portal.catalog.mistakes import CatalogError
-from portal.catalog.services import save_version, try_upstream, written_service
+from portal.catalog.services import remove_service, save_version, try_upstream, written_service
 from portal.kit.forms import Form, PairsField, WordsField, form_page
 from portal.kit.refusals import Invalid
 
@@ -145,7 +144,7 @@ def delete_service(request: Visit, slug: str) -> HttpResponse:
     service = get_object_or_404(Service, slug=slug)
     return form_page(
         request,
-        act=lambda _: actions.delete_service(service, by=request.viewer.actor),
+        act=lambda _: remove_service(service, by=request.viewer.actor, now=request.now),
         done=f"{service} is deleted.",
         title=f"Delete {service}?",
         lead="Calls to any of its versions will be refused from now on. Recorded usage stays.",

@@ -10,14 +10,15 @@ from django.db import transaction
 from accounts.models import Seller
 from accounts.viewers import Actor
 from gateway.routes import resolved_headers
-from licensing.models import Version
-from licensing.services.actions import describe_service, hold_catalog, whole_services
+from gateway.workflows.stranding import rulebooks, strandings
+from licensing.models import Service, Version
+from licensing.services.actions import delete_service, describe_service, hold_catalog, whole_services
 from portal.catalog import document, fields
 from portal.catalog.actions import apply_catalog
 from portal.catalog.mistakes import CatalogError
 from portal.catalog.openapi import read_description
 from portal.kit.outbound import exchange
-from portal.kit.refusals import Invalid
+from portal.kit.refusals import Invalid, Refusal
 
 OF_THE_SERVICE = ("name", "description")
 
@@ -78,6 +79,16 @@ def _import_operations(version: dict[str, Any]) -> list[str]:
         raise Invalid(openapi="This description lists no operation.")
     version["operations"] = listed
     return left_out
+
+
+@transaction.atomic
+def remove_service(service: Service, *, by: Actor, now: datetime) -> None:
+    hold_catalog()
+    before = rulebooks()
+    delete_service(service, by=by)
+    for slug, after in rulebooks().items():
+        for said, _ in strandings(before[slug], after, now):
+            raise Refusal("conflict", said)
 
 
 @dataclass(frozen=True)

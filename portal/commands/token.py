@@ -13,6 +13,6 @@ def token(seller: str | None) -> None:
         owner = Seller.objects.filter(slug=seller.lower()).first() if seller is not None else operator
         if owner is None:
             raise Stop(f"There is no seller '{seller}'.")
-        scopes = [scope for scope in Token.Scope.values if owner.is_operator or scope != Token.Scope.UPSTREAM]
+        scopes = [scope for scope in Token.Scope.values if owner.is_operator or scope not in Token.OPERATORS_ONLY]
         with seller_scope(owner.id):
             print(create_token(name="From the command line", scopes=scopes, by=COMMAND_LINE, now=timezone.now())[1])

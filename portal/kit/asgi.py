@@ -6,7 +6,7 @@ from typing import Any
 from django.conf import settings
 
 from portal.kit.addresses import client_address, is_within, parse_address
-from portal.kit.ids import new_id
+from portal.kit.ids import new_request_id
 from portal.kit.refusals import Refusal
 
 Message = MutableMapping[str, Any]
@@ -21,7 +21,7 @@ class Request:
 
     def __init__(self, scope: Message) -> None:
         self.scope = scope
-        self.id = new_id("req")
+        self.id = new_request_id()
         self.headers: Headers = [(name.decode("latin-1"), value.decode("latin-1")) for name, value in scope["headers"]]
         self._joined = dict(self.headers)
         if len(self._joined) < len(self.headers):

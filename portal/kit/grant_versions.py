@@ -1,23 +1,28 @@
 """How a change in SQL reaches the grants that web workers have cached.
 
 A grant records the version of each seller and account that it was compiled from, and every call compares them
-with Redis. A version is a random value; bumping deletes it, since a missing version means stale.
+with Redis. A version is a random value; bumping deletes it, since a missing version means stale. Each bump is also
+a row, so that one which never reached Redis is made up for, and grants need not be compiled again every minute.
 """
 
 import logging
 import secrets
 from collections.abc import Sequence
+from datetime import datetime
 
 from django.db import transaction
 from redis import RedisError
 
+from portal.kit.models import Bump
 from portal.kit.redis_handle import SHARDS, client, shard_key
 
 logger = logging.getLogger(__name__)
 
-# Cached grants older than this are compiled again, which covers a bump that never reached Redis.
-MAX_GRANT_AGE_SECONDS = 60
-VERSION_LIFETIME_SECONDS = 3600
+# A web worker that has not looked for lost bumps for this long admits no call.
+CATCH_UP_SECONDS = 60
+# Longer than any grant is kept.
+VERSION_LIFETIME_SECONDS = 2 * 3600
+BATCH = 500
 # Every storefront's host name, as one subject.
 HOSTS = "hosts"
 
@@ -26,25 +31,58 @@ def version_key(shard: int, subject: str) -> str:
     return shard_key(shard, "version", subject)
 
 
+def _receipt_key(bump_id: str) -> str:
+    return f"tollhouse:bumped:{bump_id}"
+
+
 def pin(shard: int, subjects: Sequence[str]) -> dict[str, str]:
     """The current version of each subject, by Redis key. Call it before reading SQL, or a change can slip between."""
     keys = [version_key(shard, subject) for subject in subjects]
-    with client().pipeline() as pipeline:
-        for key in keys:
-            pipeline.set(key, secrets.token_hex(6), nx=True, ex=VERSION_LIFETIME_SECONDS)
-        pipeline.mget(keys)
-        return dict(zip(keys, pipeline.execute()[-1], strict=True))
+    versions = client().eval(PIN, len(keys), *keys, secrets.token_hex(6), VERSION_LIFETIME_SECONDS)
+    return dict(zip(keys, versions, strict=True))
 
 
-def bump(subject: str) -> None:
-    try:
-        with client().pipeline(transaction=False) as pipeline:
+PIN = """
+for _, key in ipairs(KEYS) do
+  redis.call('SET', key, ARGV[1], 'NX')
+  redis.call('EXPIRE', key, ARGV[2])
+end
+return redis.call('MGET', unpack(KEYS))
+"""
+
+
+def _deliver(bumps: Sequence[Bump]) -> None:
+    with client().pipeline(transaction=False) as pipeline:
+        for bump in bumps:
             for shard in range(SHARDS):
-                pipeline.delete(version_key(shard, subject))
-            pipeline.execute()
-    except RedisError:
-        logger.warning("Redis is unreachable: a change to %s may take %d s to apply.", subject, MAX_GRANT_AGE_SECONDS)
+                pipeline.delete(version_key(shard, bump.subject))
+            pipeline.set(_receipt_key(bump.id), 1, ex=VERSION_LIFETIME_SECONDS)
+        pipeline.execute()
 
 
 def bump_on_commit(subject: str) -> None:
-    transaction.on_commit(lambda: bump(subject))
+    bump = Bump.objects.create(subject=subject)
+
+    def deliver() -> None:
+        try:
+            _deliver([bump])
+        except RedisError:
+            logger.warning("Redis is unreachable: a change to %s may take %d s to apply.", subject, CATCH_UP_SECONDS)
+
+    transaction.on_commit(deliver)
+
+
+def catch_up(*, forget: bool = False) -> None:
+    """Delivers each bump that has no receipt. It only reads SQL, unless it is to `forget` those that are done."""
+    after = ""
+    while bumps := list(Bump.objects.filter(pk__gt=after).order_by("pk")[:BATCH]):
+        receipts = client().mget([_receipt_key(bump.id) for bump in bumps])
+        _deliver([bump for bump, receipt in zip(bumps, receipts, strict=True) if not receipt])
+        if forget:
+            Bump.objects.filter(pk__in=[bump.id for bump in bumps]).delete()
+            client().delete(*(_receipt_key(bump.id) for bump in bumps))
+        after = bumps[-1].id
+
+
+def sweep_bumps(now: datetime) -> None:
+    catch_up(forget=True)

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from portal.kit.redis_handle import client
 logger = logging.getLogger(__name__)
 
 LEASE_SECONDS = 9
+FINISHED = "tollhouse:jobs-finished"
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class Job:
         threading.Thread(target=keep_lease, daemon=True).start()
         try:
             self.sweep(timezone.now())
+            client().hset(FINISHED, self.name, time.time())
         finally:
             finished.set()
             with suppress(RedisError):

@@ -3,13 +3,14 @@ from collections.abc import Callable
 from django.http import HttpRequest, HttpResponseBase
 from django.utils.cache import add_never_cache_headers
 
-from portal.kit.ids import new_id
+from portal.kit.ids import new_request_id
+from portal.kit.logs import current_request_id
 
 Handler = Callable[[HttpRequest], HttpResponseBase]
 
 
 def request_id_of(request: HttpRequest) -> str:
-    request_id: str = request.META.setdefault("tollhouse.request_id", new_id("req"))
+    request_id: str = request.META.setdefault("tollhouse.request_id", current_request_id.get() or new_request_id())
     return request_id
 
 

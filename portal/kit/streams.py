@@ -1,5 +1,7 @@
 """Reading a Redis stream that a job empties into SQL."""
 
+import time
+
 from portal.kit.redis_handle import client
 
 START = "0-0"
@@ -19,3 +21,8 @@ def last_entry_id(stream: str) -> str | None:
     """Where a sweep stops, so that it ends even while calls keep arriving."""
     newest = client().xrevrange(stream, count=1)
     return newest[0][0] if newest else None
+
+
+def seconds_waiting(stream: str) -> float:
+    oldest = client().xrange(stream, count=1)
+    return max(time.time() - position_of(oldest[0][0])[0] / 1000, 0) if oldest else 0

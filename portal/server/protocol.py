@@ -1,12 +1,16 @@
-"""uvicorn's HTTP parser, with what a gateway needs on top: bounded headers, no trailers, and no upgrades."""
+"""uvicorn's HTTP parser, with what a gateway needs on top: bounds and deadlines, no trailers, and no upgrades."""
+
+import asyncio
 
 import httptools
 from uvicorn.protocols.http.httptools_impl import STATUS_LINE, HttpToolsProtocol
 
-from portal.kit.ids import new_id
+from portal.kit.ids import new_request_id
 from portal.kit.refusals import PROBLEM_TYPE, Refusal
 
 MAX_HEAD_BYTES = 96 * 1024
+# For a client to send a request's head, and to take some of an answer that is waiting for it.
+HEAD_SECONDS, READING_SECONDS = 60.0, 60.0
 
 
 class HeadTooLarge(Exception):
@@ -16,6 +20,37 @@ class HeadTooLarge(Exception):
 class GatewayProtocol(HttpToolsProtocol):
     _is_in_head = False
     _unfinished_bytes = 0
+    _head_timer: asyncio.TimerHandle | None = None
+    _reading_timer: asyncio.TimerHandle | None = None
+
+    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        super().connection_made(transport)
+        self._expect_head()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        for timer in filter(None, (self._head_timer, self._reading_timer)):
+            timer.cancel()
+        super().connection_lost(exc)
+
+    def _expect_head(self) -> None:
+        self._head_timer = self._head_timer or self.loop.call_later(HEAD_SECONDS, self._head_is_late)
+
+    def _head_is_late(self) -> None:
+        self._head_timer = None
+        if self.cycle is None or self.cycle.response_complete:
+            self.transport.close()
+        else:
+            self._expect_head()
+
+    def pause_writing(self) -> None:
+        super().pause_writing()
+        # Closing would wait for the client to read what is buffered.
+        self._reading_timer = self.loop.call_later(READING_SECONDS, self.transport.abort)
+
+    def resume_writing(self) -> None:
+        super().resume_writing()
+        if self._reading_timer:
+            self._reading_timer.cancel()
 
     def data_received(self, data: bytes) -> None:
         self._unset_keepalive_if_required()
@@ -31,6 +66,9 @@ class GatewayProtocol(HttpToolsProtocol):
         else:
             if self._unfinished_bytes > MAX_HEAD_BYTES:
                 self._refuse(Refusal("headers_too_large"))
+            # So too for a body that nobody waits for any more.
+            elif self._is_in_head or self.cycle is None or self.cycle.response_complete:
+                self._expect_head()
 
     def _feed(self, data: bytes) -> None:
         """The parser drops the body after an offer to upgrade. RFC 9110 lets us ignore the offer, so we start over."""
@@ -69,6 +107,9 @@ class GatewayProtocol(HttpToolsProtocol):
 
     def on_headers_complete(self) -> None:
         received, self._unfinished_bytes, self._is_in_head = self._unfinished_bytes, 0, False
+        if self._head_timer:
+            self._head_timer.cancel()
+            self._head_timer = None
         if received > MAX_HEAD_BYTES and len(self._head_without_offer()) > MAX_HEAD_BYTES:
             raise HeadTooLarge
         super().on_headers_complete()
@@ -79,7 +120,7 @@ class GatewayProtocol(HttpToolsProtocol):
 
     def _refuse(self, refusal: Refusal) -> None:
         if self.cycle is None or self.cycle.response_complete or not self.cycle.response_started:
-            body = refusal.body(new_id("req"))
+            body = refusal.body(new_request_id())
             head = f"content-type: {PROBLEM_TYPE}\r\ncontent-length: {len(body)}\r\nconnection: close\r\n\r\n"
             self.transport.write(STATUS_LINE[refusal.status] + head.encode() + body)
         self.transport.close()

@@ -79,6 +79,7 @@ def test_an_operator_gets_from_an_empty_install_to_a_paid_call_by_forms_alone(in
     press(customer, "Choose a plan")
     press(customer, "Choose Pro")
     customer.get_by_role("main").get_by_role("button").click()
+    press(customer, "Pay the invoice")
     expect(customer.get_by_text("IBAN XX00 1234")).to_be_visible()
     page.get_by_role("link", name="Invoices").click()
     press(page, "INV-000001")

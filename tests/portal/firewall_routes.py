@@ -45,7 +45,7 @@ PAGES = {
 }
 
 # Routes for programs that take no management token.
-OTHER_PROGRAMS = {"healthz", "readyz", "tls-ask", "api-schema"} | {
+OTHER_PROGRAMS = {"healthz", "readyz", "metrics", "tls-ask", "api-schema"} | {
     "api-login",
     "api-logout",
     "api-me",
@@ -103,6 +103,7 @@ SHARED_MODELS = {
     "licensing.Version": "the operator's, sold by all",
     "licensing.Operation": "the operator's, sold by all",
     "gateway.Workflow": "the operator's, sold by all",
+    "kit.Bump": "holds an opaque id for a few seconds",
     "billing.JournalPosition": "holds no seller's data",
     "sessions.Session": "names a user, who is looked up within the host's seller",
     "auth.Permission": "unused",

@@ -1,12 +1,15 @@
 """People on pages, without a browser."""
 
+import asyncio
 import itertools
 import re
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from html import unescape
 from urllib.parse import urlsplit
 
 from django.contrib.auth.hashers import make_password
+from django.db import connections
 from django.test import Client
 
 from accounts.models import User
@@ -24,6 +27,16 @@ def _password_hash():
 class Visitor(Client):
     def __init__(self, host):
         super().__init__(headers={"Host": host})
+
+    def request(self, **request):
+        """Django's test client cannot run beside the event loop that Playwright keeps open."""
+        if asyncio._get_running_loop() is None:
+            return super().request(**request)
+        with ThreadPoolExecutor(1) as thread:
+            try:
+                return thread.submit(super().request, **request).result()
+            finally:
+                thread.submit(connections.close_all)
 
     def follow(self, link, **fields):
         """Open a mailed link and send its form."""

@@ -1,0 +1,112 @@
+"""The way to Django, with bounds on memory and threads, so that portal work cannot crowd out calls."""
+
+import asyncio
+from collections.abc import AsyncIterator, Iterator
+from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
+
+from django.conf import settings
+from django.core.handlers.asgi import ASGIHandler
+
+from portal.kit.asgi import Message, Receive, Request, Send, send_refusal
+from portal.kit.refusals import Refusal
+
+IMPORT_PATHS = ("/api/v1/imports", "/imports/new")
+# These have turns of their own, so that they never wait behind pages.
+CLIENT_PATHS = (
+    "/api/v1/login",
+    "/api/v1/logout",
+    "/api/v1/me",
+    "/api/v1/verify",
+    "/api/v1/usage",
+    "/oauth/",
+    "/readyz",
+)
+FRAMING = (b"content-length", b"transfer-encoding")
+# With the gateway's own threads, these are what the PostgreSQL pool is sized for.
+PORTAL_TURNS, CLIENT_TURNS = 6, 4
+WAIT_SECONDS, BODY_SECONDS = 60, 120
+# Large bodies share one budget. Small ones are let in whatever it holds.
+SMALL_BODY_BYTES, HELD_BYTES = 64 * 1024, 128 * 1024 * 1024
+
+
+class PortalLane:
+    def __init__(self) -> None:
+        self._django = ASGIHandler()
+        self._portal_turns, self._client_turns = asyncio.Semaphore(PORTAL_TURNS), asyncio.Semaphore(CLIENT_TURNS)
+        self._bodies: dict[str, bytearray] = {}
+
+    async def serve(self, request: Request, receive: Receive, send: Send) -> None:
+        with self._room_for_body(request) as body:
+            async with AsyncExitStack() as turn:
+                try:
+                    if not await self._read(request, receive, body):
+                        return
+                    await turn.enter_async_context(self._turn(request.scope["path"]))
+                except Refusal as refusal:
+                    await send_refusal(request, send, refusal, {})
+                    return
+                unread: list[Message] = [{"type": "http.request", "body": body}]
+
+                async def replay() -> Message:
+                    # Django would drop its view when the client leaves, and the thread would run on without a turn.
+                    return unread.pop() if unread else await asyncio.Future[Message]()
+
+                async def answer(message: Message) -> None:
+                    # A client that reads slowly must not keep a turn.
+                    await turn.aclose()
+                    await send(message)
+
+                await self._django(_scope_for_django(request, len(body)), replay, answer)  # type: ignore[arg-type]
+
+    @contextmanager
+    def _room_for_body(self, request: Request) -> Iterator[bytearray]:
+        try:
+            yield bytearray()
+        finally:
+            self._bodies.pop(request.id, None)
+
+    async def _read(self, request: Request, receive: Receive, body: bytearray) -> bool:
+        """Django would spool a body of any size to disk before it looks at the request. False: the client left."""
+        limit = settings.MAX_IMPORT_BYTES if request.scope["path"] in IMPORT_PATHS else settings.MAX_REQUEST_BYTES
+        try:
+            async with asyncio.timeout(BODY_SECONDS):
+                while max(len(body), int(request.header("content-length") or 0)) <= limit:
+                    message = await receive()
+                    body += message.get("body", b"")
+                    if len(body) > SMALL_BODY_BYTES:
+                        self._bodies[request.id] = body
+                        if sum(map(len, self._bodies.values())) > HELD_BYTES:
+                            raise Refusal(
+                                "temporarily_unavailable", "Too many uploads are under way. Try again shortly."
+                            )
+                    if not message.get("more_body") and len(body) <= limit:
+                        return bool(message["type"] == "http.request")
+        except TimeoutError:
+            raise Refusal("request_timeout") from None
+        raise Refusal("body_too_large", f"Requests to the portal may hold up to {limit:,} bytes. Send a smaller one.")
+
+    @asynccontextmanager
+    async def _turn(self, path: str) -> AsyncIterator[None]:
+        if path == "/healthz":
+            yield
+            return
+        turns = self._client_turns if path.startswith(CLIENT_PATHS) else self._portal_turns
+        try:
+            await asyncio.wait_for(turns.acquire(), WAIT_SECONDS)
+        except TimeoutError:
+            raise Refusal("temporarily_unavailable") from None
+        try:
+            yield
+        finally:
+            turns.release()
+
+
+def _scope_for_django(request: Request, length: int) -> Message:
+    # DRF takes a request with no Content-Length for an empty one.
+    headers = [header for header in request.scope["headers"] if header[0] not in FRAMING]
+    return {
+        **request.scope,
+        "headers": [*headers, (b"content-length", str(length).encode())],
+        "client": (str(request.address or ""), 0),
+        "scheme": "https" if settings.HTTPS else request.scheme,
+    }
