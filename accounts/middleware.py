@@ -28,6 +28,18 @@ def is_for_programs(path: str) -> bool:
     return path.startswith(PROGRAM_PATHS)
 
 
+def _must_set_up_two_step(request: Visit) -> bool:
+    return isinstance(request.user, User) and request.user.lacks_two_step(request.seller)
+
+
+def _policy_for_page(request: Visit, host: str) -> str:
+    # Not 'self': that would include whatever an upstream serves under /gw. A policy cannot name an IPv6 host.
+    static, brand = f"{host}{settings.STATIC_URL}", f"{host}{reverse('brand-css')}"
+    scripts, styles = ("'self'", "'self'") if host.startswith("[") else (static, f"{static} {brand}")
+    leads_away = request.resolver_match and hasattr(request.resolver_match.func, "leads_away")
+    return content_security_policy(scripts=scripts, styles=styles, forms="*" if leads_away else "'self'")
+
+
 class Storefront:
     def __init__(self, get_response: Handler) -> None:
         self.get_response = get_response
@@ -43,9 +55,7 @@ class Storefront:
         request.seller = seller
         with seller_scope(seller.id):
             response = self.get_response(request)
-        # Not 'self': that would include whatever an upstream serves under /gw.
-        scripts = "'self'" if host.startswith("[") else f"{host}{settings.STATIC_URL}"
-        response["Content-Security-Policy"] = content_security_policy(scripts)
+        response["Content-Security-Policy"] = _policy_for_page(request, host)
         return response
 
 
@@ -67,7 +77,13 @@ class Doorkeeper:
         if request.method not in ("GET", "HEAD", "POST"):
             return HttpResponseNotAllowed(["GET", "HEAD", "POST"])
         policy: Policy | None = getattr(view, "policy", None)
-        if policy and policy.audience is Audience.PUBLIC:
+        is_public = policy is not None and policy.audience is Audience.PUBLIC
+        if _must_set_up_two_step(request) and request.path != reverse("two-step"):
+            if not is_public:
+                return redirect("two-step")
+            # A public page may show staff more than it shows a stranger.
+            del request.viewer
+        if is_public:
             return None
         if not hasattr(request, "viewer"):
             return redirect(f"{reverse('sign-in')}?{urlencode({'next': request.get_full_path()})}")

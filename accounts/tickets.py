@@ -17,6 +17,7 @@ KINDS: dict[str, tuple[str, timedelta]] = {
     Purpose.REGISTRATION: ("confirm", timedelta(days=1)),
     Purpose.RESET: ("new-password", timedelta(hours=1)),
     Purpose.INVITATION: ("join", timedelta(days=7)),
+    Purpose.EMAIL: ("confirm-email", timedelta(days=1)),
     Purpose.SUPPORT: ("support-enter", timedelta(minutes=1)),
 }
 USED_UP = "This link has expired or has been used. Ask for a new one."

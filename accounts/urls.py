@@ -5,6 +5,8 @@ from accounts.audit import api as audit_api
 from accounts.audit import pages as audit
 from accounts.customers import api as customers_api
 from accounts.customers import pages as customers
+from accounts.safety import pages as safety
+from accounts.safety import two_step_pages as two_step
 from accounts.sellers import api as sellers_api
 from accounts.sellers import pages as sellers
 from accounts.teams import api as teams_api
@@ -31,17 +33,28 @@ urlpatterns = [
     path("register", users.register, name="register"),
     path("register/confirm", users.confirm, name="confirm"),
     path("sign-in", users.sign_in, name="sign-in"),
+    path("sign-in/code", two_step.ask_for_code, name="sign-in-code"),
     path("sign-out", users.sign_out, name="sign-out"),
     path("reset", users.reset, name="reset"),
     path("reset/password", users.new_password, name="new-password"),
     path("setup", users.setup, name="setup"),
     path("join", teams.join, name="join"),
+    path("safety", safety.safety, name="safety"),
+    path("safety/password", safety.change_password, name="change-password"),
+    path("safety/email", safety.change_email, name="change-email"),
+    path("safety/email/confirm", safety.confirm_email, name="confirm-email"),
+    path("safety/sign-out-elsewhere", safety.sign_out_elsewhere, name="sign-out-elsewhere"),
+    path("safety/two-step", two_step.turn_on, name="two-step"),
+    path("safety/two-step/off", two_step.turn_off, name="two-step-off"),
+    path("safety/recovery-codes", two_step.replace_recovery_codes, name="recovery-codes"),
     path("team", teams.team, name="team"),
     path("team/invite", teams.invite, name="invite"),
     path("team/leave", teams.leave, name="leave"),
     path("team/invitations/<slug:invitation_id>/withdraw", teams.withdraw_invitation, name="withdraw-invitation"),
     path("team/<slug:user_id>/role", teams.change_role, name="change-role"),
     path("team/<slug:user_id>/remove", teams.remove_member, name="remove-member"),
+    path("team/<slug:user_id>/reset-two-step", two_step.reset_teammate, name="reset-teammate"),
+    path("customers/<slug:account_id>/<slug:user_id>/reset-two-step", two_step.reset_customer, name="reset-customer"),
     path("customers/new", customers.new_customer, name="new-customer"),
     path("customers/<slug:account_id>/edit", customers.edit_account, name="edit-account"),
     path("customers/<slug:account_id>/suspend", customers.suspend, name="suspend"),
@@ -60,6 +73,7 @@ urlpatterns = [
     path("settings/mail", sellers.edit_mail_server, name="edit-mail-server"),
     path("settings/domain", sellers.edit_domain, name="edit-domain"),
     path("settings/support", sellers.edit_support, name="edit-support"),
+    path("settings/two-step", two_step.edit_requirement, name="require-two-step"),
     path("settings/webhooks", webhooks.webhooks, name="webhooks"),
     path("settings/webhooks/new", webhooks.new_webhook, name="new-webhook"),
     path("settings/webhooks/<slug:webhook_id>/edit", webhooks.edit_webhook, name="edit-webhook"),

@@ -38,6 +38,7 @@ JOBS: list[Job] = [
         "gateway.tasks.MOVE_ACCESS_LOG",
         "gateway.tasks.PRUNE_ACCESS_LOG",
         "portal.dashboards.snapshots.DRAW_FIGURES",
+        "portal.privacy.traces.REMOVE_LATE_TRACES",
     )
 ]
 

@@ -8,6 +8,8 @@ from portal.catalog import pages as catalog
 from portal.catalog import service_pages
 from portal.dashboards import api as dashboards_api
 from portal.dashboards import customers, overview, storefront, subscriptions
+from portal.privacy import api as privacy_api
+from portal.privacy import pages as privacy
 from portal.reference import pages as reference
 
 router = SimpleRouter(trailing_slash=False)
@@ -42,6 +44,10 @@ urlpatterns = [
     path("readyz", views.readyz, name="readyz"),
     path("api/v1/openapi.json", SpectacularJSONAPIView.as_view(), name="api-schema"),
     path("api/v1/catalog", catalog_api.Catalog.as_view(), name="api-catalog"),
+    path("customers/<slug:account_id>/export", privacy.export, name="export-account"),
+    path("customers/<slug:account_id>/erase", privacy.erase, name="erase-account"),
+    path("api/v1/accounts/<slug:account_id>/export", privacy_api.Export.as_view(), name="api-export"),
+    path("api/v1/accounts/<slug:account_id>/erasure", privacy_api.Erasure.as_view(), name="api-erasure"),
     *router.urls,
     path("", include("accounts.urls")),
     path("", include("licensing.urls")),

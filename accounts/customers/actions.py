@@ -23,6 +23,7 @@ def create_account(*, name: str, email: str, approved: bool = True, by: Actor, n
 def change_account(account: Account, *, by: Actor, **details: str) -> None:
     """Change the name, or the address that notices go to. No user's sign-in changes with it."""
     lock(account)
+    account.check_not_erased()
     if changed := assign(account, details):
         account.save(update_fields=changed)
         trail.record("account.changed", account, by=by, account_id=account.id, **{f: details[f] for f in changed})
@@ -50,7 +51,14 @@ def approve_account(account: Account, *, by: Actor, now: datetime) -> None:
     account.save(update_fields=["approved_at"])
     trail.record("account.approved", account, by=by, account_id=account.id)
     seller = account.seller
-    queue_mail(seller, account.email, "accounts/mail/approved.txt", button=("Choose a plan", seller.url), now=now)
+    queue_mail(
+        seller,
+        account.email,
+        "accounts/mail/approved.txt",
+        account_id=account.id,
+        button=("Choose a plan", seller.url),
+        now=now,
+    )
 
 
 @transaction.atomic

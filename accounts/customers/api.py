@@ -16,12 +16,13 @@ from portal.kit.refusals import Invalid
 
 
 class AccountSerializer(serializers.ModelSerializer[Account]):
+    email = serializers.CharField(help_text="Empty once the account is erased.")
     suspended = serializers.BooleanField(source="is_suspended")
     approved = serializers.BooleanField(source="is_approved")
 
     class Meta:
         model = Account
-        fields = ["id", "name", "email", "suspended", "approved", "created_at"]
+        fields = ["id", "name", "email", "suspended", "approved", "erased_at", "created_at"]
 
 
 class NewAccount(Input):

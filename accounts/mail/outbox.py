@@ -19,6 +19,7 @@ def queue_mail(
     template: str,
     *,
     now: datetime,
+    account_id: str | None = None,
     button: tuple[str, str] | None = None,
     attachment: tuple[str, bytes] = ("", b""),
     topic: str = "",
@@ -29,6 +30,8 @@ def queue_mail(
 
     A mail replaces any of the same `topic` that still waits, and is dropped if it has not left by `stale_at`.
     """
+    if not to:  # An erased account has no address.
+        return
     written = (
         Engine.get_default().get_template(template).render(Context({"seller": seller, **context}, autoescape=False))
     )
@@ -39,6 +42,7 @@ def queue_mail(
     Mail.objects.create(
         seller=seller,
         to=to,
+        account_id=account_id or "",
         subject=subject,
         encrypted_text=encrypt(render_to_string("accounts/mail/layout.txt", layout)),
         encrypted_html=encrypt(render_to_string("accounts/mail/layout.html", layout)),

@@ -26,7 +26,16 @@ class SellerSerializer(serializers.ModelSerializer[Seller]):
 
     class Meta:
         model = Seller
-        fields = ["id", "slug", "url", *BRAND_FIELDS, "domain", "requested_domain", "support_until"]
+        fields = [
+            "id",
+            "slug",
+            "url",
+            *BRAND_FIELDS,
+            "domain",
+            "requested_domain",
+            "support_until",
+            "staff_need_two_step",
+        ]
 
 
 class SellerChange(Input):
@@ -38,6 +47,7 @@ class SellerChange(Input):
     contact_email = serializers.EmailField(max_length=254, required=False, allow_blank=True)
     mail_from = serializers.EmailField(max_length=254, required=False, allow_blank=True)
     signup = serializers.ChoiceField(Signup.choices, required=False)
+    staff_need_two_step = serializers.BooleanField(required=False, help_text="Staff without it can only set it up.")
     logo = serializers.CharField(required=False, allow_null=True, help_text="A picture in base64; null removes it.")
     domain = serializers.CharField(
         max_length=300, required=False, allow_blank=True, help_text="Asks the operator for it; empty gives it up."

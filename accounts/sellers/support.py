@@ -47,24 +47,31 @@ def actor_for(actor: Actor, parent: Seller) -> Actor:
 def entry_link(parent: Seller, reseller_id: str, *, by: Actor, now: datetime) -> str:
     """A cookie works at one storefront, so the parent's staff cross over by a one-time link."""
     reseller = reseller_open_to(parent, reseller_id, now)
+    visitor = User.objects.get(pk=by.id)
+    if visitor.lacks_two_step(reseller):
+        raise Refusal("permission_denied", "This reseller requires two-step sign-in. Set up yours first.")
+    details = {"actor": asdict(actor_for(by, parent)), "proof": visitor.get_session_auth_hash()}
     with seller_scope(reseller.id):
-        return tickets.issue(reseller, Ticket.Purpose.SUPPORT, details=asdict(actor_for(by, parent)), now=now)[1]
+        return tickets.issue(reseller, Ticket.Purpose.SUPPORT, details=details, now=now)[1]
 
 
 def enter(request: Visit, ticket: Ticket) -> None:
     tickets.redeem(ticket)
     request.session.flush()
-    request.session[SESSION_KEY] = {"seller": request.seller.id, "actor": ticket.details}
+    request.session[SESSION_KEY] = {"seller": request.seller.id, **ticket.details}
 
 
 def viewer_of(request: Visit) -> Viewer | None:
-    """Checked on every request, so that withdrawing access, or leaving the parent's staff, works at once."""
+    """Checked on every request, so that withdrawing access, leaving the staff or signing out works at once."""
     visit, reseller = request.session.get(SESSION_KEY), request.seller
     if not visit or visit["seller"] != reseller.id or not reseller.welcomes_support(request.now):
         return None
     actor = Actor(**visit["actor"])
     with seller_scope(reseller.parent_id):
-        return Viewer(actor) if User.objects.filter(pk=actor.id, account=None).exists() else None
+        visitor = User.objects.select_related("seller").filter(pk=actor.id, account=None).first()
+    if visitor is None or visitor.get_session_auth_hash() != visit["proof"]:
+        return None
+    return None if visitor.lacks_two_step(reseller) or visitor.lacks_two_step(visitor.seller) else Viewer(actor)
 
 
 def record_use(reseller: Seller, request: HttpRequest, *, by: Actor) -> None:

@@ -40,6 +40,7 @@ def invite(seller: Seller, account: Account | None, *, email: str, role: str, by
         seller,
         email,
         "accounts/mail/invitation.txt",
+        account_id=ticket.account_id,
         account=account,
         role=Role(role).label.lower(),
         button=("Accept the invitation", link),
@@ -55,6 +56,7 @@ def invite(seller: Seller, account: Account | None, *, email: str, role: str, by
 def invite_first_owner(account: Account, *, email: str, by: Actor, now: datetime) -> Ticket:
     """All that staff may do to a customer's team. Once someone has joined, the team is the customer's own affair."""
     lock(account)
+    account.check_not_erased()
     if account.members.exists():
         raise Refusal("permission_denied", "This account has an owner, and only its owners invite members.")
     if hasattr(account, "reseller") and email.lower() != account.reseller.founder_email:

@@ -3,12 +3,14 @@ from typing import Any
 import django_filters
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
+from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 from accounts.api import IDEMPOTENCY_KEY, Readable
 from accounts.models import Account, Ticket, User
 from accounts.roles import Role
+from accounts.safety import two_step
 from accounts.teams import actions
 from portal.kit import list_filters
 from portal.kit.api import Input, Reference
@@ -16,9 +18,11 @@ from portal.kit.refusals import Invalid, Refusal
 
 
 class UserSerializer(serializers.ModelSerializer[User]):
+    two_step = serializers.BooleanField(source="has_two_step")
+
     class Meta:
         model = User
-        fields = ["id", "account", "email", "name", "role", "last_login", "created_at"]
+        fields = ["id", "account", "email", "name", "role", "two_step", "last_login", "created_at"]
 
 
 class InvitationSerializer(serializers.ModelSerializer[Ticket]):
@@ -67,6 +71,13 @@ class Users(Readable[User]):
         user = self.get_object()
         _staff_only(user.account_id)
         actions.remove_member(user, by=self.actor)
+        return Response(status=204)
+
+    @extend_schema(responses={204: None})
+    @action(["DELETE"], detail=True, url_path="two-step")
+    def reset_two_step(self, request: Request, pk: str) -> Response:
+        """For anyone, staff or member, who has lost both device and recovery codes. They are told by mail."""
+        two_step.reset(self.get_object(), by=self.actor, now=self.now)
         return Response(status=204)
 
 

@@ -4,13 +4,17 @@ from datetime import datetime, timedelta
 from django.db import transaction
 
 from accounts.audit import trail
-from accounts.models import Token
+from accounts.models import Seller, Token
 from accounts.tenancy import across_sellers
 from accounts.viewers import Actor
 from portal.kit.refusals import Invalid, Refusal
 from portal.kit.secrets import hash_secret, new_secret
 
 LAST_USE_PRECISION = timedelta(minutes=1)
+
+
+def scopes_open_to(seller: Seller) -> list[str]:
+    return [scope for scope in Token.Scope.values if seller.is_operator or scope != Token.Scope.UPSTREAM]
 
 
 @transaction.atomic

@@ -1,3 +1,5 @@
+from datetime import timedelta
+from functools import partial
 from typing import Any
 
 from django import forms
@@ -13,15 +15,26 @@ from accounts.viewers import Visit
 from portal.kit.forms import Form, MomentField, form_page, secret_page
 from portal.kit.paging import page_of
 
+USUAL_LIFETIME = timedelta(days=90)
+SCOPES_EXPLAINED: dict[str, str] = {
+    Token.Scope.READ: "Read everything",
+    Token.Scope.WRITE: "Change everything, as an owner can",
+    Token.Scope.UPSTREAM: "Verify keys and report usage, as your own API does",
+}
+
 
 class TokenForm(Form):
     name = forms.CharField(max_length=NAME_LENGTH, help_text="What will use it, such as your CRM.")
-    scopes = forms.MultipleChoiceField(
-        choices=[(Token.Scope.READ, "Read everything"), (Token.Scope.WRITE, "Change everything, as an owner can")],
-        initial=[Token.Scope.READ],
-        widget=forms.CheckboxSelectMultiple,
+    scopes = forms.MultipleChoiceField(initial=[Token.Scope.READ], widget=forms.CheckboxSelectMultiple)
+    expires_at = MomentField(
+        label="Expires (UTC)", required=False, help_text="Empty it for a token that never expires."
     )
-    expires_at = MomentField(label="Expires (UTC)", required=False)
+
+    def __init__(self, *args: Any, scopes: list[str], **options: Any) -> None:
+        super().__init__(*args, **options)
+        field = self.fields["scopes"]
+        assert isinstance(field, forms.MultipleChoiceField)
+        field.choices = [(scope, SCOPES_EXPLAINED[scope]) for scope in scopes]
 
 
 @staff(Ability.OWN)
@@ -38,7 +51,8 @@ def new_token(request: Visit) -> HttpResponse:
 
     return form_page(
         request,
-        TokenForm,
+        partial(TokenForm, scopes=actions.scopes_open_to(request.seller)),
+        initial={"expires_at": request.now + USUAL_LIFETIME},
         act=act,
         once=True,
         title="New management token",

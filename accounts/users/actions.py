@@ -53,7 +53,7 @@ def check_signup_is_open(seller: Seller) -> None:
         raise Refusal("permission_denied", f"{seller.name} takes new customers by invitation only.")
 
 
-def _throttle_mail(seller: Seller, email: str, address: str) -> None:
+def throttle_mail(seller: Seller, email: str, address: str) -> None:
     MAILS_BY_ADDRESS.spend(address)
     MAILS_BY_EMAIL.spend(seller.id, email)
 
@@ -64,7 +64,7 @@ def register(
     """Nothing exists until the link is followed, so nobody can squat on another's address."""
     check_signup_is_open(seller)
     email, password_hash = email.lower(), hash_new_password(password)
-    _throttle_mail(seller, email, address)
+    throttle_mail(seller, email, address)
     with transaction.atomic():
         if User.objects.filter(email=email).exists():
             button = ("Sign in", seller.url + reverse("sign-in"))
@@ -95,7 +95,13 @@ def confirm_registration(seller: Seller, ticket: Ticket, *, now: datetime) -> Us
         button = ("Review", seller.url + reverse("customer", args=[account.id]))
         for owner in User.objects.filter(account=None, role=Role.OWNER):
             queue_mail(
-                seller, owner.email, "accounts/mail/awaits_approval.txt", account=account, button=button, now=now
+                seller,
+                owner.email,
+                "accounts/mail/awaits_approval.txt",
+                account=account,
+                account_id=account.id,
+                button=button,
+                now=now,
             )
     return user
 
@@ -123,7 +129,7 @@ def check_sign_in(seller: Seller, *, email: str, password: str, address: str) ->
 
 def request_reset(seller: Seller, *, email: str, address: str, now: datetime) -> None:
     email = email.lower()
-    _throttle_mail(seller, email, address)
+    throttle_mail(seller, email, address)
     with transaction.atomic():
         if user := User.objects.filter(email=email).first():
             ticket, link = tickets.issue(seller, Purpose.RESET, email=email, details={"user": user.id}, now=now)

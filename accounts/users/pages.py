@@ -1,3 +1,4 @@
+from datetime import timedelta
 from typing import Any
 
 from django.contrib import auth
@@ -16,8 +17,11 @@ from accounts.viewers import Visit
 from portal.kit.addresses import limit_subject, parse_address
 from portal.kit.forms import form_page
 
+AWAITING_CODE = "awaiting_code"
+TIME_FOR_CODE = timedelta(minutes=10)
 
-def _address(request: Visit) -> str:
+
+def address_of(request: Visit) -> str:
     return limit_subject(parse_address(request.META.get("REMOTE_ADDR", "")))
 
 
@@ -26,7 +30,26 @@ def ticket_of(request: Visit, purpose: str) -> Ticket:
 
 
 def enter(request: Visit, user: User) -> str:
-    """Sign the user in, and name the page to go on to."""
+    """Every way of signing in ends here, so none goes round the second step. Names the page to go on to."""
+    if not user.has_two_step:
+        return admit(request, user)
+    request.session.flush()
+    until = (request.now + TIME_FOR_CODE).timestamp()
+    request.session[AWAITING_CODE] = {"user": user.id, "proof": user.get_session_auth_hash(), "until": until}
+    wanted = request.GET.get("next")
+    return reverse("sign-in-code", query={"next": wanted} if wanted else None)
+
+
+def awaiting_code(request: Visit) -> User | None:
+    """Who has just passed the first step in this browser, unless their sessions have been ended since."""
+    waiting = request.session.get(AWAITING_CODE)
+    if not waiting or request.now.timestamp() >= waiting["until"]:
+        return None
+    user = User.objects.filter(pk=waiting["user"]).first()
+    return user if user and user.get_session_auth_hash() == waiting["proof"] else None
+
+
+def admit(request: Visit, user: User) -> str:
     request.session.flush()
     auth.login(request, user)
     wanted = request.GET.get("next", "")
@@ -39,7 +62,7 @@ def register(request: Visit) -> HttpResponse:
     actions.check_signup_is_open(request.seller)
 
     def act(data: dict[str, Any]) -> HttpResponse:
-        actions.register(request.seller, **data, address=_address(request), now=request.now)
+        actions.register(request.seller, **data, address=address_of(request), now=request.now)
         return render(request, "accounts/check_your_mail.html", {"email": data["email"]})
 
     return form_page(
@@ -71,7 +94,7 @@ def sign_in(request: Visit) -> HttpResponse:
     return form_page(
         request,
         forms.SignInForm,
-        act=lambda data: enter(request, actions.check_sign_in(request.seller, **data, address=_address(request))),
+        act=lambda data: enter(request, actions.check_sign_in(request.seller, **data, address=address_of(request))),
         template="accounts/sign_in.html",
         title="Sign in",
         submit="Sign in",
@@ -88,7 +111,7 @@ def sign_out(request: Visit) -> HttpResponse:
 @public
 def reset(request: Visit) -> HttpResponse:
     def act(data: dict[str, Any]) -> HttpResponse:
-        actions.request_reset(request.seller, **data, address=_address(request), now=request.now)
+        actions.request_reset(request.seller, **data, address=address_of(request), now=request.now)
         return render(request, "accounts/check_your_mail.html", {"email": data["email"]})
 
     return form_page(

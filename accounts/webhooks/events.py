@@ -16,6 +16,7 @@ EVENTS = (
         "account.suspended",
         "account.restored",
         "account.deleted",
+        "account.erased",
     ),
     *("subscription.started", "subscription.trial_started", "subscription.activated", "subscription.plan_changed"),
     *("subscription.end_changed", "subscription.trial_changed", "subscription.cancelled", "subscription.resumed"),

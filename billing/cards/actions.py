@@ -53,6 +53,7 @@ def amount_to_charge(invoice: Invoice) -> int:
 
 def start_checkout(account: Account, invoice: Invoice | None, *, now: datetime) -> str:
     """The address of the provider's page, where the customer pays the invoice or, with none, only saves a card."""
+    account.check_not_erased()
     cards = provider()
     if invoice and not invoice.due:
         raise Refusal("conflict", "Nothing is due on this invoice.")

@@ -123,6 +123,7 @@ def _after_failed_renewal(invoice: Invoice, failure: Failure, now: datetime) -> 
             invoice.seller,
             invoice.account.email,
             "billing/mail/card_failed.txt",
+            account_id=invoice.account_id,
             invoice=invoice,
             needs_authentication=failure == Failure.AUTHENTICATION,
             button=("Pay the invoice", invoice.seller.url + reverse("invoice", args=[invoice.id])),

@@ -15,6 +15,7 @@ from billing.cards.provider import Unanswered
 from billing.invoices.pages import invoice_of, page_for
 from billing.models import CardAttempt
 from portal.kit.forms import Form, form_page
+from portal.kit.middleware import leads_away
 
 SAVED = "The card is saved there, and charged for your invoices from then on. You can remove it at any time."
 
@@ -47,6 +48,7 @@ def edit_stripe(request: Visit) -> HttpResponse:
 
 
 @customer(Ability.BILL)
+@leads_away
 def pay_by_card(request: CustomerVisit, invoice_id: str) -> HttpResponse:
     invoice = invoice_of(request, invoice_id)
     return form_page(
@@ -60,6 +62,7 @@ def pay_by_card(request: CustomerVisit, invoice_id: str) -> HttpResponse:
 
 
 @customer(Ability.BILL)
+@leads_away
 def save_card(request: CustomerVisit) -> HttpResponse:
     return form_page(
         request,

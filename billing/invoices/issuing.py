@@ -23,8 +23,8 @@ def issue(
     now: datetime,
     reads: Reads | None = None,
 ) -> Invoice | None:
-    """Where no line has an amount, there is no invoice."""
-    if not any(line.amount for line in lines):
+    """Where no line has an amount, there is no invoice. Nor is there for an erased account, which has no name."""
+    if not any(line.amount for line in lines) or schedule.subscription.account.erased_at:
         return None
     subscription, account = schedule.subscription, schedule.subscription.account
     reads = reads or Reads([schedule])

@@ -38,13 +38,16 @@ def _mail(invoice: Invoice, now: datetime) -> None:
     with transaction.atomic():
         if Invoice.objects.filter(pk=invoice.pk, is_mailed=False).update(is_mailed=True):
             link = renewal_link(invoice.subscription, reverse("invoice", args=[invoice.id]))
+            button = ("Pay the invoice" if invoice.due else "See it online", link)
+            is_erased = invoice.account.erased_at is not None
             queue_mail(
                 invoice.seller,
-                invoice.account.email,
+                invoice.recipient["email"] if is_erased else invoice.account.email,
                 "billing/mail/invoice.txt",
+                account_id=invoice.account_id,
                 invoice=invoice,
                 card=BillingProfile.of(invoice.account_id).card_name if invoice.charge_at else "",
-                button=("Pay the invoice" if invoice.due else "See it online", link),
+                button=None if is_erased else button,
                 attachment=(f"{invoice.number}.pdf", pdf),
                 now=now,
             )

@@ -34,6 +34,7 @@ def change_settings(seller: Seller, *, by: Actor, **details: Any) -> None:
 @transaction.atomic
 def change_profile(account: Account, *, by: Actor, **details: Any) -> None:
     lock(account)
+    account.check_not_erased()
     profile = BillingProfile.of(account.id)
     if changed := assign(profile, _with_rate_as_text(details)):
         profile.save()

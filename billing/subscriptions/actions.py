@@ -181,6 +181,12 @@ def _set_cancelled(schedule: Schedule, cancelled: bool, *, by: Actor, now: datet
         _withdraw_first_invoice(schedule, "the subscription never started", by=by, now=now)
 
 
+def _end_now(schedule: Schedule, _: bool, *, by: Actor, now: datetime) -> None:
+    licensing.end_now(schedule.subscription, by=by, now=now)
+    if schedule.subscription.awaits_payment:
+        _withdraw_first_invoice(schedule, "the subscription never started", by=by, now=now)
+
+
 def _withdraw_first_invoice(schedule: Schedule, why: str, *, by: Actor, now: datetime) -> None:
     if (invoice := schedule.opening_invoice) and invoice.status == Invoice.Status.OPEN:
         schedule.opening_invoice = None
@@ -205,7 +211,7 @@ def _in_licensing(action: Any) -> Any:
     return lambda schedule, value, **context: action(schedule.subscription, value, **context)
 
 
-# In the order in which they are made. The last two are the customer's own, and the API does not take them.
+# In the order in which they are made. The API does not take the last three: the customer's own, and erasure's.
 CHANGES: dict[str, Any] = {
     "coupon": redeem,
     "ends_at": _set_end,
@@ -218,4 +224,5 @@ CHANGES: dict[str, Any] = {
     "caps": _in_licensing(licensing.set_caps),
     "chosen_plan": _choose_plan,
     "goes_on": _go_on,
+    "ends_now": _end_now,
 }

@@ -41,6 +41,7 @@ def _tell(subscription: Subscription, version: Version, topic: str, now: datetim
         subscription.seller,
         subscription.account.email,
         "billing/mail/retirement.txt",
+        account_id=subscription.account_id,
         version=version,
         successor=version.service.versions.filter(deprecated=None, sunset=None).last(),
         is_reseller=subscription.plan.resale,

@@ -69,6 +69,7 @@ def _warn(total: PeriodUsage, subscription: Subscription, now: datetime) -> None
         subscription.seller,
         subscription.account.email,
         "billing/mail/quota.txt",
+        account_id=subscription.account_id,
         subscription=subscription,
         total=total,
         percent=percent,

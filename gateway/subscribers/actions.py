@@ -35,6 +35,7 @@ def patterns_of(account_id: str) -> list[str]:
 
 @transaction.atomic
 def set_patterns(account: Account, patterns: list[str], *, by: Actor) -> None:
+    account.check_not_erased()
     if len(patterns) > MAX_PATTERNS or not all(0 < len(pattern) <= CLIENT_ID_LENGTH for pattern in patterns):
         raise Invalid(patterns=f"Give up to {MAX_PATTERNS} patterns, such as *@example.com or +442079460*.")
     IdPatterns.objects.update_or_create(account=account, defaults={"patterns": patterns})
@@ -86,6 +87,7 @@ def create_subscriber(
     roles: Sequence[str] = (),
     **details: Any,
 ) -> Subscriber:
+    subscription.account.check_not_erased()
     subscriber = Subscriber.objects.create(
         subscription=subscription, roles=checked_roles(subscription, roles), **details
     )

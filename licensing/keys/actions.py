@@ -77,6 +77,7 @@ def _end_license_keys_by(key: Key, moment: datetime) -> None:
 @transaction.atomic
 def create_key(subscription: Subscription, *, by: Actor, now: datetime, **details: Any) -> tuple[Key, str]:
     """`details` are the name and, if wanted, roles, networks and expires_at. The secret is never seen again."""
+    subscription.account.check_not_erased()
     key = Key(subscription=subscription, created_at=now, **_checked(subscription, details))
     secret = _new_secret_for(key)
     key.save()

@@ -12,6 +12,7 @@ from accounts.sellers.hosts import operator_host
 from accounts.viewers import Visit
 from licensing.resellers import actions
 from portal.kit.forms import Form, form_page
+from portal.kit.middleware import leads_away
 from portal.kit.paging import page_of, search_text
 
 
@@ -64,6 +65,7 @@ def invite_founder(request: Visit, seller_id: str) -> HttpResponse:
 
 
 @staff()
+@leads_away
 def open_support(request: Visit, seller_id: str) -> HttpResponse:
     reseller = get_object_or_404(request.seller.resellers, pk=seller_id)
     return form_page(

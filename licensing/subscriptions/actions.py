@@ -46,6 +46,7 @@ def hold(subscription: Subscription) -> None:
 
 
 def _save(subscription: Subscription, action: str, *, by: Actor, now: datetime, **details: Any) -> None:
+    subscription.account.check_not_erased()
     _check_not_held_twice(subscription, now)
     rearm(subscription, now)
     subscription.save()
@@ -180,6 +181,15 @@ def set_cancelled(subscription: Subscription, cancelled: bool, *, by: Actor, now
         raise Refusal("conflict", "This subscription has ended. Start a new one.")
     subscription.cancels_at = cancellation_date(subscription, now) if cancelled else None
     _save(subscription, "cancelled" if cancelled else "resumed", by=by, now=now)
+
+
+@transaction.atomic
+def end_now(subscription: Subscription, *, by: Actor, now: datetime) -> None:
+    """A cancellation that does not wait for the period's end."""
+    hold(subscription)
+    if not subscription.dates.is_over(now):
+        subscription.cancels_at = now
+        _save(subscription, "cancelled", by=by, now=now)
 
 
 @transaction.atomic

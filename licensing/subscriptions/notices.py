@@ -65,6 +65,7 @@ def _queue_notice(subscription: Subscription, now: datetime) -> None:
             seller,
             subscription.account.email,
             f"licensing/mail/{_stage(dates, now)}.txt",
+            account_id=subscription.account_id,
             subscription=subscription,
             dates=dates,
             what="trial of" if dates.is_trial(now) else "subscription to",

@@ -54,6 +54,17 @@ def as_operator() -> Iterator[Seller]:
             raise Stop(refusal.detail) from refusal
 
 
+@contextmanager
+def as_seller(slug: str | None) -> Iterator[Seller]:
+    """With no slug, the operator."""
+    with as_operator() as operator:
+        seller = operator if slug is None else Seller.objects.filter(slug=slug.lower()).first()
+        if seller is None:
+            raise Stop(f"There is no seller '{slug}'.")
+        with seller_scope(seller.id):
+            yield seller
+
+
 def upgrade() -> None:
     with _outages_in_one_line(), locked(settings.HOME.path / "migrate.lock"):
         _upgrade()

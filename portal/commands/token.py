@@ -1,18 +1,20 @@
+from datetime import timedelta
+
 from django.utils import timezone
 
-from accounts.models import Seller, Token
-from accounts.tenancy import seller_scope
-from accounts.tokens.actions import create_token
+from accounts.tokens.actions import create_token, scopes_open_to
 from accounts.viewers import COMMAND_LINE
-from portal.commands.database import as_operator
+from portal.commands.database import as_seller
 from portal.environment import Stop
 
 
-def token(seller: str | None) -> None:
-    with as_operator() as operator:
-        owner = Seller.objects.filter(slug=seller.lower()).first() if seller is not None else operator
-        if owner is None:
-            raise Stop(f"There is no seller '{seller}'.")
-        scopes = [scope for scope in Token.Scope.values if owner.is_operator or scope != Token.Scope.UPSTREAM]
-        with seller_scope(owner.id):
-            print(create_token(name="From the command line", scopes=scopes, by=COMMAND_LINE, now=timezone.now())[1])
+def token(seller: str | None, scope: list[str] | None, days: int | None) -> None:
+    with as_seller(seller) as owner:
+        now, offered = timezone.now(), scopes_open_to(owner)
+        if not set(scope or ()) <= set(offered):
+            raise Stop(f"This seller's scopes are: {', '.join(offered)}.")
+        expires_at = now + timedelta(days=days) if days else None
+        _, secret = create_token(
+            name="From the command line", scopes=scope or offered, expires_at=expires_at, by=COMMAND_LINE, now=now
+        )
+        print(secret)

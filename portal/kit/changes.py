@@ -44,4 +44,5 @@ def assign(row: Model, values: dict[str, Any]) -> list[str]:
 
 def lock(row: Model) -> None:
     """Hold a row until the transaction ends, and read it afresh: someone may have changed it while we waited."""
-    row.refresh_from_db(from_queryset=type(row)._default_manager.select_for_update(no_key=True))
+    # Not type(row): a request's user is a lazy stand-in.
+    row.refresh_from_db(from_queryset=row._meta.model._default_manager.select_for_update(no_key=True))

@@ -1,4 +1,5 @@
 from collections.abc import Callable
+from typing import TypeVar
 
 from django.http import HttpRequest, HttpResponseBase
 from django.utils.cache import add_never_cache_headers
@@ -6,6 +7,7 @@ from django.utils.cache import add_never_cache_headers
 from portal.kit.ids import new_id
 
 Handler = Callable[[HttpRequest], HttpResponseBase]
+View = TypeVar("View", bound=Callable[..., HttpResponseBase])
 
 
 def request_id_of(request: HttpRequest) -> str:
@@ -17,8 +19,8 @@ def protective_headers(get_response: Handler) -> Handler:
     def middleware(request: HttpRequest) -> HttpResponseBase:
         response = get_response(request)
         response["Tollhouse-Request-Id"] = request_id_of(request)
-        # Proxied answers are 'self' as well; accounts.middleware narrows scripts to the static folder for pages.
-        response.setdefault("Content-Security-Policy", content_security_policy("'none'"))
+        # Proxied answers are 'self' as well; accounts.middleware lets pages load from the static folder alone.
+        response.setdefault("Content-Security-Policy", content_security_policy())
         response["X-Frame-Options"] = "DENY"
         if "Cache-Control" not in response:
             add_never_cache_headers(response)
@@ -27,8 +29,14 @@ def protective_headers(get_response: Handler) -> Handler:
     return middleware
 
 
-def content_security_policy(scripts: str) -> str:
+def content_security_policy(*, scripts: str = "'none'", styles: str = "'none'", forms: str = "'none'") -> str:
     return (
-        f"default-src 'none'; script-src {scripts}; style-src 'self'; img-src 'self' data:; connect-src 'self'; "
-        "base-uri 'none'; frame-ancestors 'none'"
+        f"default-src 'none'; script-src {scripts}; style-src {styles}; img-src 'self' data:; connect-src 'self'; "
+        f"form-action {forms}; base-uri 'none'; frame-ancestors 'none'"
     )
+
+
+def leads_away(view: View) -> View:
+    """For a page whose form is answered by a redirect to another host, which browsers hold to form-action too."""
+    vars(view)["leads_away"] = True
+    return view

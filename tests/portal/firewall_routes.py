@@ -41,6 +41,12 @@ PAGES = {
     **_each("reference description", ANYONE),
     **_each("management-reference", ("staff", ALL)),
     **_each("new-service new-version edit-version test-version", ("operator", OWN)),
+    **_each("sign-in-code confirm-email", ANYONE),
+    **_each("safety change-password change-email sign-out-elsewhere", ("both", ALL)),
+    **_each("two-step two-step-off recovery-codes", ("both", ALL)),
+    **_each("reset-teammate export-account erase-account", ("both", OWN)),
+    **_each("reset-customer", ("staff", BILL)),
+    **_each("require-two-step", ("staff", OWN)),
     **_each("delete-service approve-domain refuse-domain", ("operator", OWN)),
 }
 
@@ -79,7 +85,7 @@ MANAGEMENT = {
     "api-customers-export": None,
     "api-coupons": "coupon_id",
     **_each("api-quote api-move-subscribers api-reports api-billing api-stripe api-profile api-card", None),
-    **_each("api-books api-figures api-earnings api-estimate", None),
+    **_each("api-books api-figures api-earnings api-estimate api-export api-erasure", None),
     **_each("api-plans api-services api-audit-log api-access-log api-usage", None),
     **_each("api-catalog api-seller api-mail-server", None),
 }

@@ -1,0 +1,90 @@
+"""What has happened, and what is yet to be sent."""
+
+from urllib.parse import urlsplit
+
+from django.db import models
+from django.utils import timezone
+
+from accounts.models.sellers import NAME_LENGTH
+from accounts.tenancy import TenantModel
+from portal.kit.ids import ID_LENGTH, NewId
+from portal.kit.secrets import HASH_LENGTH
+
+
+class AuditEntry(TenantModel):
+    """Names are copied in, so that an entry still reads after its actor or target is gone."""
+
+    id = models.CharField(primary_key=True, max_length=ID_LENGTH, default=NewId("aud"))
+    action = models.CharField(max_length=64)
+    actor_kind = models.CharField(max_length=16)
+    actor_id = models.CharField(max_length=ID_LENGTH, blank=True)
+    actor_name = models.TextField()
+    target_id = models.CharField(max_length=ID_LENGTH)
+    target_name = models.TextField()
+    account_id = models.CharField(max_length=ID_LENGTH, blank=True)
+    details = models.JSONField(default=dict)
+    created_at = models.DateTimeField(default=timezone.now)
+
+    class Meta(TenantModel.Meta):
+        indexes = [models.Index(fields=["seller", "created_at"]), models.Index(fields=["account_id", "created_at"])]
+
+
+class Mail(TenantModel):
+    """The outbox. A row is deleted once its mail has left."""
+
+    id = models.CharField(primary_key=True, max_length=ID_LENGTH, default=NewId("mail"))
+    to = models.EmailField()
+    # The account that it is for or about, so that erasing can find it.
+    account_id = models.CharField(max_length=ID_LENGTH, blank=True)
+    subject = models.TextField()
+    # Encrypted, because links in a mail are secrets.
+    encrypted_text = models.TextField()
+    encrypted_html = models.TextField()
+    attachment_name = models.CharField(max_length=NAME_LENGTH, blank=True)
+    attachment = models.BinaryField(default=b"")
+    topic = models.CharField(max_length=100, blank=True, db_index=True)
+    attempts = models.PositiveIntegerField(default=0)
+    next_attempt_at = models.DateTimeField(db_index=True)
+    stale_at = models.DateTimeField()
+    last_error = models.CharField(max_length=NAME_LENGTH, blank=True)
+
+
+class IdempotentAnswer(TenantModel):
+    key_hash = models.CharField(max_length=HASH_LENGTH)
+    request_hash = models.CharField(max_length=HASH_LENGTH)
+    body = models.JSONField(null=True)
+    created_at = models.DateTimeField(default=timezone.now, db_index=True)
+
+    class Meta(TenantModel.Meta):
+        constraints = [models.UniqueConstraint(fields=["seller", "key_hash"], name="one_answer_per_key")]
+
+
+class Webhook(TenantModel):
+    id = models.CharField(primary_key=True, max_length=ID_LENGTH, default=NewId("whk"))
+    url = models.TextField()
+    encrypted_secret = models.TextField()
+    # Empty: all of them.
+    events = models.JSONField(default=list)
+    enabled = models.BooleanField(default=True)
+    created_at = models.DateTimeField(default=timezone.now)
+
+    def __str__(self) -> str:
+        """The rest of its address may be a secret."""
+        return urlsplit(self.url).netloc
+
+
+class Delivery(TenantModel):
+    """One event for one webhook: the outbox and the log."""
+
+    id = models.CharField(primary_key=True, max_length=ID_LENGTH, default=NewId("msg"))
+    webhook = models.ForeignKey(Webhook, models.CASCADE, related_name="+")
+    event = models.CharField(max_length=64)
+    body = models.TextField()
+    attempts = models.PositiveIntegerField(default=0)
+    result = models.CharField(max_length=NAME_LENGTH, blank=True)
+    next_attempt_at = models.DateTimeField(null=True, db_index=True)
+    delivered_at = models.DateTimeField(null=True)
+    created_at = models.DateTimeField(db_index=True)
+
+    class Meta(TenantModel.Meta):
+        verbose_name_plural = "deliveries"

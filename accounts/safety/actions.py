@@ -1,0 +1,101 @@
+"""A user's own password, address and sessions."""
+
+from datetime import datetime
+from typing import Any
+
+from django.db import IntegrityError, transaction
+
+from accounts import tickets
+from accounts.audit import trail
+from accounts.mail.outbox import queue_mail
+from accounts.models import Ticket, User
+from accounts.tickets import Purpose
+from accounts.users.actions import hash_new_password, throttle_mail
+from accounts.viewers import Actor
+from portal.kit.changes import lock
+from portal.kit.refusals import Invalid, Refusal
+from portal.kit.throttle import Throttle
+
+# Or a browser left open would be a place to guess the password without limit.
+GUESSES_BY_USER = Throttle("guess-user", attempts=10, seconds=900)
+
+
+def confirm_password(user: User, current_password: str) -> None:
+    """Slow on purpose, so call it before opening a transaction."""
+    GUESSES_BY_USER.spend(user.id)
+    if not user.check_password(current_password):
+        raise Invalid(current_password="That is not your password.")
+    GUESSES_BY_USER.forgive(user.id)
+
+
+def tell(user: User, template: str, *, now: datetime, **context: Any) -> None:
+    queue_mail(user.seller, user.email, f"accounts/mail/{template}.txt", account_id=user.account_id, now=now, **context)
+
+
+def end_sessions(user: User, *also_changed: str) -> None:
+    """All of them. A page then renews its own. The caller holds the user's lock."""
+    user.session_epoch += 1
+    user.save(update_fields=["session_epoch", *also_changed])
+
+
+@transaction.atomic
+def sign_out_elsewhere(user: User) -> None:
+    lock(user)
+    end_sessions(user)
+    trail.record("user.signed_out_elsewhere", user, by=Actor.of(user), account_id=user.account_id)
+
+
+def change_password(user: User, *, current_password: str, password: str, now: datetime) -> None:
+    confirm_password(user, current_password)
+    password_hash = hash_new_password(password)
+    with transaction.atomic():
+        lock(user)
+        user.password = password_hash
+        end_sessions(user, "password")
+        Ticket.objects.filter(purpose=Purpose.RESET, email=user.email).delete()
+        trail.record("user.password_changed", user, by=Actor.of(user), account_id=user.account_id)
+        tell(user, "password_changed", now=now)
+
+
+def request_email_change(user: User, *, email: str, current_password: str, address: str, now: datetime) -> None:
+    """Whether the new address is registered is told only to that address."""
+    confirm_password(user, current_password)
+    seller, email = user.seller, email.lower()
+    if email == user.email:
+        raise Invalid(email="This is your address already.")
+    throttle_mail(seller, email, address)
+    with transaction.atomic():
+        Ticket.objects.filter(purpose=Purpose.EMAIL, details__user=user.id).delete()
+        tell(user, "email_change_asked", email=email, now=now)
+        if User.objects.filter(email=email).exists():
+            queue_mail(seller, email, "accounts/mail/email_taken.txt", account_id=user.account_id, now=now)
+            return
+        # The proof makes a new password, or signing out elsewhere, cancel a change that an intruder began.
+        details = {"user": user.id, "proof": user.get_session_auth_hash()}
+        ticket, link = tickets.issue(seller, Purpose.EMAIL, email=email, account=user.account, details=details, now=now)
+        queue_mail(
+            seller,
+            email,
+            "accounts/mail/confirm_email.txt",
+            account_id=user.account_id,
+            button=("Confirm my new email", link),
+            stale_at=ticket.expires_at,
+            now=now,
+        )
+
+
+@transaction.atomic
+def confirm_email_change(ticket: Ticket, *, now: datetime) -> None:
+    tickets.redeem(ticket)
+    user = User.objects.select_for_update().filter(pk=ticket.details["user"]).first()
+    if user is None or user.get_session_auth_hash() != ticket.details["proof"]:
+        raise Refusal("not_found", tickets.USED_UP)
+    tell(user, "email_changed", email=ticket.email, now=now)
+    # Whoever reads the old mailbox must not get back in by a link that is already there.
+    Ticket.objects.filter(purpose=Purpose.RESET, email=user.email).delete()
+    before, user.email = user.email, ticket.email
+    try:
+        user.save(update_fields=["email"])
+    except IntegrityError:
+        raise Refusal("conflict", "This address has since got a sign-in of its own here.") from None
+    trail.record("user.email_changed", user, by=Actor.of(user), account_id=user.account_id, before=before)

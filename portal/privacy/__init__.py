@@ -1,0 +1,1 @@
+"""Exporting and erasing an account, which spans every app."""
