@@ -10,7 +10,7 @@ from accounts.safety import codes
 from accounts.safety.actions import confirm_password, end_sessions, tell
 from accounts.viewers import Actor
 from portal.kit.changes import lock
-from portal.kit.encryption import decrypt, encrypt
+from portal.kit.encryption import Undecryptable, decrypt, encrypt
 from portal.kit.refusals import Invalid, Refusal
 from portal.kit.secrets import hash_secret
 from portal.kit.throttle import Throttle
@@ -64,7 +64,10 @@ def spend_code(user: User, code: str, *, now: datetime) -> None:
 
 
 def _spend_app_code(user: User, code: str, now: datetime) -> bool:
-    step = codes.step_of(decrypt(user.encrypted_totp_secret), code, now)
+    try:
+        step = codes.step_of(decrypt(user.encrypted_totp_secret), code, now)
+    except Undecryptable:
+        raise Invalid(code="We can no longer check your app. Use a recovery code, then set it up anew.") from None
     if step is None or step <= user.last_totp_step:
         return False
     user.last_totp_step = step

@@ -79,6 +79,11 @@ def test_the_first_step_lapses_with_time_and_with_a_new_password(clock, shop, ow
     assert overtaken.submit("/sign-in/code", code=app.code()) == "/sign-in"
 
 
+def test_recovery_codes_outlive_a_change_of_the_secret_key(shop, app, settings):
+    settings.SECRET_KEY = "another key"
+    assert [answer(halfway(shop), code) for code in (app.code(), app.recovery_codes[0])] == [400, 302]
+
+
 def test_no_mailed_link_goes_round_it(shop, app, mailbox):
     visitor = Visitor(shop.host)
     mailbox.to(EMAIL)
