@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 PORT ?= 8000
 
-.PHONY: demo test bench install lint lock
+.PHONY: demo test test-thorough bench install lint lock
 
 demo: install
 	$(BIN)/tollhouse demo --port $(PORT)
 
 test: .venv/requirements-dev.installed
-	$(BIN)/pytest -n 2 $(ARGS)
+	$(BIN)/pytest -n 2 -m 'not thorough' $(ARGS)
+
+test-thorough: .venv/requirements-dev.installed
+	$(BIN)/pytest -n 2 -m thorough $(ARGS)
 
 bench: .venv/requirements-dev.installed
 	$(BIN)/python -m benchmarks.calls $(ARGS)

@@ -16,7 +16,8 @@ from gateway.identifying import identify
 from gateway.ledger import charges
 from gateway.ledger.book import Book, JournalFull, Stale
 from gateway.ledger.charges import Charge
-from gateway.ledger.trips import NotRun, Trips
+from gateway.ledger.trips import Trips
+from gateway.ledger.wire import NotRun
 from gateway.sessions.opening import Opener, Opening
 from gateway.sql_threads import SqlThreads
 from gateway.verdict import Verdict

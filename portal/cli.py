@@ -50,7 +50,9 @@ def _parser() -> argparse.ArgumentParser:
     command("export", "commands.catalog:export", "write the catalog out as YAML")
     token = command("token", "commands.token:token", "print a new management token")
     token.add_argument("--seller", metavar="SLUG", help="a reseller; it will see this in its audit trail")
-    token.add_argument("--scope", action="append", help="read, write or upstream; repeat for several (default: all)")
+    token.add_argument(
+        "--scope", action="append", help="read, write, upstream or metrics; repeat for several (default: all)"
+    )
     token.add_argument("--days", type=_number(1, 3650), help="until it expires (default: never)")
     reset = command("reset-two-step", "commands.two_step:reset", "turn off two-step sign-in for someone locked out")
     reset.add_argument("email", metavar="EMAIL")

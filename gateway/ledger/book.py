@@ -17,7 +17,8 @@ from billing.usage.totals import period_totals
 from gateway.grants.grant import Grant, Link
 from gateway.ledger import scripts
 from gateway.ledger.charges import Charge
-from gateway.ledger.trips import NotRun, Trips
+from gateway.ledger.trips import Trips
+from gateway.ledger.wire import NotRun
 from gateway.sessions.actions import visit_key
 from gateway.sql_threads import SqlThreads
 from portal.kit.ids import new_id

@@ -2,107 +2,77 @@
 
 import asyncio
 from collections.abc import Callable
-from contextlib import suppress
-from typing import Any
 
-from django.conf import settings
 from redis import RedisError
-from redis.asyncio import ConnectionPool
-from redis.asyncio.retry import Retry
-from redis.backoff import NoBackoff
 from redis.exceptions import ConnectionError as RedisConnectionError
-from redis.exceptions import NoScriptError, ResponseError
 
-from gateway.ledger import scripts
+from gateway.ledger.wire import NotRun, Reply, Wire, fail
 from portal.kit.redis_handle import TIMEOUT_SECONDS
 
-Waiting = list[tuple[bytes, asyncio.Future[Any]]]
-
-
-class NotRun(RedisError):
-    """Redis has been away, and certainly did not run this command. Start over."""
+TOO_SLOW = "Redis did not answer in time."
+WATCH_SECONDS = 0.25
 
 
 class Trips:
     def __init__(self, on_reconnect: Callable[[], None]) -> None:
-        # No retries: a command that got no answer may have run, and a second one would count twice.
-        pool = ConnectionPool.from_url(
-            settings.REDIS_URL, decode_responses=True, protocol=2, socket_timeout=None, retry=Retry(NoBackoff(), 0)
-        )
-        self._connection: Any = pool.make_connection()  # type: ignore[no-untyped-call]
-        self._on_reconnect = on_reconnect
-        self._has_connected = False
-        self._waiting: Waiting = []
-        self._courier: asyncio.Task[None] | None = None
+        self._loop, self._on_reconnect = asyncio.get_running_loop(), on_reconnect
+        self._wire, self._has_connected = Wire(self._depart), False
+        self._connecting: asyncio.Task[None] | None = None
+        self._commands: list[bytes] = []
+        self._replies: list[Reply] = []
+        self._looks = 0
+        self._watch = self._loop.call_later(WATCH_SECONDS, self._look)
 
-    def send(self, command: bytes) -> asyncio.Future[Any]:
-        reply = asyncio.get_running_loop().create_future()
-        self._waiting.append((command, reply))
-        if self._courier is None:
-            self._courier = asyncio.create_task(self._travel())
+    def send(self, command: bytes) -> Reply:
+        if not self._commands:
+            self._loop.call_soon(self._depart)
+        self._commands.append(command)
+        self._replies.append(reply := self._loop.create_future())
         return reply
 
     async def close(self) -> None:
-        if self._courier:
-            await self._courier
-        await self._connection.disconnect(nowait=True)
+        while under_way := [reply for reply in (*self._wire.awaited, *self._replies) if not reply.done()]:
+            await asyncio.wait(under_way)
+        self._watch.cancel()
+        self._wire.cut("This worker is stopping.")
 
-    async def _travel(self) -> None:
-        while self._waiting:
-            batch, self._waiting = self._waiting, []
-            try:
-                async with asyncio.timeout(TIMEOUT_SECONDS):
-                    await self._exchange(batch)
-            except NotRun as error:
-                _fail(batch, error)
-            except Exception as error:
-                # Those who queued behind a failed trip would only wait out a second time-out.
-                batch, self._waiting = batch + self._waiting, []
-                _fail(batch, RedisConnectionError(str(error) or "Redis did not answer in time."))
-                with suppress(Exception):
-                    await self._connection.disconnect(nowait=True)
-        self._courier = None
+    def _depart(self) -> None:
+        if not self._commands or self._wire.awaited or self._connecting:
+            return
+        if self._wire.is_usable:
+            self._wire.carry(self._commands, self._replies)
+            self._commands, self._replies, self._looks = [], [], 0
+        else:
+            self._connecting = asyncio.create_task(self._connect())
 
-    async def _exchange(self, batch: Waiting) -> None:
-        if not await self._is_usable():
-            await self._connect()
-        await self._connection.send_packed_command(b"".join(command for command, _ in batch), check_health=False)
-        scripts_are_lost = False
-        for command in batch:
-            try:
-                reply = await self._connection.read_response()
-            except NoScriptError:
-                scripts_are_lost = True
-            except ResponseError as error:
-                _fail([command], error)
-            else:
-                if not command[1].done():
-                    command[1].set_result(reply)
-        if scripts_are_lost:
-            await self._connect()
-
-    async def _is_usable(self) -> bool:
-        try:
-            return bool(self._connection.is_connected) and not await self._connection.can_read()
-        except RedisError:
-            return False
+    def _look(self) -> None:
+        """It counts looks and not seconds, so that a pause of our own process is not taken for Redis's."""
+        self._watch = self._loop.call_later(WATCH_SECONDS, self._look)
+        self._looks += 1
+        if self._wire.awaited and not self._connecting and self._looks * WATCH_SECONDS >= TIMEOUT_SECONDS:
+            self._wire.cut(TOO_SLOW)
+            # Those who queued behind a failed trip would only wait out a second time-out.
+            self._fail_waiting(RedisConnectionError(TOO_SLOW))
 
     async def _connect(self) -> None:
-        """Loading the scripts also proves that Redis answers, before it is sent anything that counts."""
-        await self._connection.disconnect(nowait=True)
-        for script in scripts.ALL:
-            await self._connection.send_command("SCRIPT", "LOAD", script.source)
-            await self._connection.read_response()
-        if self._has_connected:
-            # A version may have been bumped in vain while Redis was away.
-            self._on_reconnect()
-            self._waiting, stranded = [], self._waiting
-            _fail(stranded, NotRun())
-            raise NotRun
-        self._has_connected = True
+        self._wire.cut("The connection is being replaced.")
+        self._wire = Wire(self._depart)
+        try:
+            async with asyncio.timeout(TIMEOUT_SECONDS):
+                await self._wire.open()
+        except (OSError, RedisError) as error:
+            self._wire.cut(TOO_SLOW)
+            self._fail_waiting(RedisConnectionError(str(error) or TOO_SLOW))
+        else:
+            if self._has_connected:
+                # A version may have been bumped in vain while Redis was away.
+                self._on_reconnect()
+                self._fail_waiting(NotRun())
+            self._has_connected = True
+        finally:
+            self._connecting = None
+        self._depart()
 
-
-def _fail(batch: Waiting, error: Exception) -> None:
-    for _, reply in batch:
-        if not reply.done():
-            reply.set_exception(error)
+    def _fail_waiting(self, error: Exception) -> None:
+        self._commands = []
+        fail(self._replies, error)

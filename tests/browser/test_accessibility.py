@@ -5,7 +5,7 @@ from django.conf import settings
 from tests.portal.test_firewall import pages, victim  # noqa: F401
 from tests.support.pages import Visitor, member
 
-pytestmark = pytest.mark.no_sql
+pytestmark = [pytest.mark.no_sql, pytest.mark.thorough]
 
 
 def test_axe_finds_no_serious_violation_and_no_page_is_wider_than_a_phone(victim, shop, new_page):  # noqa: F811

@@ -4,8 +4,10 @@ from datetime import timedelta
 import pytest
 from django.db.backends.utils import CursorWrapper
 from django.utils import timezone
+from redis import RedisError
 
 from gateway.runtime import Gateway
+from portal.kit import grant_versions
 from portal.kit.addresses import parse_network
 from tests.support.shop import refusal, run_jobs
 
@@ -155,3 +157,25 @@ def test_me_is_never_counted_and_works_after_expiry(shop):
     assert customer.usage() == {"calls": "3"}
     customer.change(ends_at="2020-01-01T00:00:00Z")
     assert (customer.me()["standing"], customer.me()["expires_at"]) == ("expired", "2020-01-01T00:00:00Z")
+
+
+@pytest.mark.parametrize("worker_runs", [True, False])
+def test_a_revocation_that_never_reached_redis_applies_within_a_minute(clock, shop, customer, monkeypatch, worker_runs):
+    def unreachable(_):
+        raise RedisError
+
+    assert customer.call().status_code == 200
+    with monkeypatch.context() as outage:
+        outage.setattr(grant_versions, "_deliver", unreachable)
+        shop.delete(f"keys/{customer.key}")
+    assert customer.call().status_code == 200
+    run_jobs() if worker_runs else clock.shift(timedelta(seconds=60))
+    assert refusal(customer.call()) == (401, "credentials_invalid")
+
+
+def test_a_grant_is_not_compiled_again_every_minute(clock, customer, queries):
+    customer.call()
+    clock.shift(timedelta(minutes=20))
+    queries.clear()
+    assert customer.call().status_code == 200
+    assert [query for query in queries if "licensing_key" in str(query)] == []

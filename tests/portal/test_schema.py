@@ -16,7 +16,8 @@ from tests.portal.firewall_routes import MANAGEMENT
 from tests.portal.test_firewall import family, routes, victim  # noqa: F401
 
 CHECKS = [not_a_server_error, status_code_conformance, content_type_conformance, response_schema_conformance]
-EXAMPLES = 6
+EXAMPLES = 10
+pytestmark = pytest.mark.thorough
 
 
 @pytest.fixture

@@ -38,10 +38,13 @@ class Installation:
     def log(self):
         return (self.folder / "log").read_text()
 
-    def start(self, command="serve", *options):
+    def spawn(self, *arguments):
         with (self.folder / "log").open("w") as log:
-            arguments = [COMMAND, command, "--port", str(self.port), *options]
-            self.process = subprocess.Popen(arguments, env=self.environment, cwd=self.folder, stdout=log, stderr=log)
+            command = [COMMAND, *arguments]
+            self.process = subprocess.Popen(command, env=self.environment, cwd=self.folder, stdout=log, stderr=log)
+
+    def start(self, command="serve", *options):
+        self.spawn(command, "--port", str(self.port), *options)
         eventually(lambda: "is ready at" in self.log or self.process.poll() is not None, seconds=120)
         assert self.process.poll() is None, self.log
 
