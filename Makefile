@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PORT ?= 8000
 
-.PHONY: demo test test-thorough bench install lint lock
+.PHONY: demo test test-thorough bench install lint schema lock
 
 demo: install
 	$(BIN)/tollhouse demo --port $(PORT)
@@ -23,6 +23,9 @@ lint: .venv/requirements-dev.installed
 	$(BIN)/ruff format --check
 	$(BIN)/lint-imports
 	export TOLLHOUSE_HOME=.venv/lint-home && $(BIN)/mypy && $(BIN)/python manage.py makemigrations --check --dry-run
+
+schema: install
+	TOLLHOUSE_HOME=.venv/lint-home $(BIN)/python manage.py spectacular --format openapi-json --fail-on-warn --file docs/openapi.json
 
 # Needs uv. Run it after changing the dependencies in pyproject.toml.
 lock:

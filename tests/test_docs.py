@@ -1,5 +1,6 @@
 """The docs are held to the product."""
 
+import json
 import re
 from pathlib import Path
 
@@ -32,3 +33,17 @@ def test_every_refusal_and_setting_is_documented():
 def test_every_link_between_pages_leads_somewhere():
     links = [(page, target) for page in PAGES for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text())]
     assert [(page.name, target) for page, target in links if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.no_sql
+def test_every_test_that_the_docs_name_exists():
+    named = {name for page in PAGES for name in re.findall(r"`(test_\w+)`", page.read_text())}
+    written = {
+        name for file in (ROOT / "tests").rglob("test_*.py") for name in re.findall(r"def (test_\w+)", file.read_text())
+    }
+    assert (len(named) > 10, named - written) == (True, set())
+
+
+def test_the_committed_schema_is_the_one_that_is_served(shop):
+    committed = json.loads((ROOT / "docs/openapi.json").read_text())
+    assert shop.http("GET", "/api/v1/openapi.json").json() == committed, "If the change breaks no client: make schema"

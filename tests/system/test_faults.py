@@ -1,4 +1,4 @@
-"""Each fault strikes a real installation under load. Then the upstream's count is compared with ours and the invoice."""
+"""Each fault strikes a real installation under load. What the upstream served is then compared with the invoice."""
 
 import resource
 import shutil
