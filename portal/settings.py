@@ -66,6 +66,7 @@ STRIPE_URL = setting("TOLLHOUSE_STRIPE_URL")
 
 DEBUG = setting("TOLLHOUSE_DEBUG").lower() in ("1", "true", "yes", "on")
 SECRET_KEY = setting("SECRET_KEY") or HOME.secret_key()
+SECRET_KEY_FALLBACKS = [key.strip() for key in setting("SECRET_KEY_FALLBACKS").split(",") if key.strip()]
 # Sellers' hosts live in the database, and accounts.middleware turns away every other. No link is built from Host.
 ALLOWED_HOSTS = ["*"]
 
@@ -119,6 +120,7 @@ MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",
     "servestatic.middleware.ServeStaticMiddleware",
     "portal.kit.middleware.protective_headers",
+    "django.middleware.clickjacking.XFrameOptionsMiddleware",
     "accounts.middleware.Storefront",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
@@ -154,7 +156,6 @@ SERVESTATIC_USE_MANIFEST = False
 
 AUTH_USER_MODEL = "accounts.User"
 AUTHENTICATION_BACKENDS = ["accounts.users.backend.StorefrontBackend"]
-SILENCED_SYSTEM_CHECKS = ["auth.W004"]  # An email is unique per seller, and the backend looks within one seller.
 PASSWORD_HASHERS = ["django.contrib.auth.hashers.Argon2PasswordHasher"]
 AUTH_PASSWORD_VALIDATORS: list[dict[str, Any]] = [
     {"NAME": "django.contrib.auth.password_validation.MinimumLengthValidator", "OPTIONS": {"min_length": 10}},
@@ -169,6 +170,17 @@ CSRF_COOKIE_NAME = f"{_cookie_prefix}csrf"
 SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = HTTPS
 CSRF_COOKIE_HTTPONLY = True
 MESSAGE_STORAGE = "django.contrib.messages.storage.session.SessionStorage"
+
+SECURE_HSTS_SECONDS = _whole_number("TOLLHOUSE_HSTS_SECONDS", 30 * 24 * 3600) if HTTPS else 0
+SILENCED_SYSTEM_CHECKS = [
+    # An email is unique per seller, and the backend looks within one seller.
+    "auth.W004",
+    # No includeSubDomains and no preload: on a reseller's domain they would bind hosts that are not ours.
+    "security.W005",
+    "security.W021",
+    # The TLS proxy redirects to https. What reaches us, from it and from health probes, is rightly plain http.
+    "security.W008",
+]
 
 MAX_REQUEST_BYTES = 8 * 1024 * 1024
 MAX_IMPORT_BYTES = DATA_UPLOAD_MAX_MEMORY_SIZE = 32 * 1024 * 1024

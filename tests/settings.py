@@ -15,7 +15,17 @@ _home = tempfile.mkdtemp(prefix="tollhouse-test-")
 atexit.register(shutil.rmtree, _home, ignore_errors=True)
 # Empty and not absent, so that a developer's .env cannot point the tests at real stores.
 os.environ.update(
-    dict.fromkeys(("REDIS_URL", "EMAIL_URL", "SECRET_KEY", "TOLLHOUSE_TRUSTED_PROXIES", "TOLLHOUSE_MAIL_FROM"), ""),
+    dict.fromkeys(
+        (
+            "REDIS_URL",
+            "EMAIL_URL",
+            "SECRET_KEY",
+            "SECRET_KEY_FALLBACKS",
+            "TOLLHOUSE_TRUSTED_PROXIES",
+            "TOLLHOUSE_MAIL_FROM",
+        ),
+        "",
+    ),
     DATABASE_URL=_server,
     LOG_DATABASE_URL=f"{_server}_log" if _server else "",
     TOLLHOUSE_HOME=_home,

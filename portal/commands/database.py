@@ -16,20 +16,26 @@ from portal.kit.refusals import Refusal
 from portal.server.locks import locked
 
 
-def _migrations(alias: str) -> tuple[bool, bool]:
+def migration_state(alias: str) -> tuple[bool, bool]:
     """Whether the database has had any migration, and whether it lacks any."""
     executor = MigrationExecutor(connections[alias])
     return bool(executor.loader.applied_migrations), bool(executor.migration_plan(executor.loader.graph.leaf_nodes()))
 
 
+def is_from_newer_version(alias: str) -> bool:
+    loader = MigrationExecutor(connections[alias]).loader
+    known = {*loader.disk_migrations, *(old for new in loader.disk_migrations.values() for old in new.replaces)}
+    return any(app in loader.migrated_apps and (app, name) not in known for app, name in loader.applied_migrations)
+
+
 def _upgrade() -> None:
     for alias in connections:
-        if _migrations(alias)[1]:
+        if migration_state(alias)[1]:
             call_command("migrate", database=alias, verbosity=0, interactive=False, skip_checks=True)
 
 
 @contextmanager
-def _outages_in_one_line() -> Iterator[None]:
+def outages_in_one_line() -> Iterator[None]:
     try:
         yield
     except OUTAGES as error:
@@ -39,9 +45,9 @@ def _outages_in_one_line() -> Iterator[None]:
 @contextmanager
 def as_operator() -> Iterator[Seller]:
     """A new database is set up on the spot. An older one may be in use, so upgrading it takes a command of its own."""
-    with _outages_in_one_line():
+    with outages_in_one_line():
         with locked(settings.HOME.path / "migrate.lock"):
-            has_any, lacks_any = _migrations(DEFAULT_DB_ALIAS)
+            has_any, lacks_any = migration_state(DEFAULT_DB_ALIAS)
             if has_any and lacks_any:
                 raise Stop("The database is older than this version. First run: tollhouse migrate")
             if lacks_any:
@@ -66,7 +72,7 @@ def as_seller(slug: str | None) -> Iterator[Seller]:
 
 
 def upgrade() -> None:
-    with _outages_in_one_line(), locked(settings.HOME.path / "migrate.lock"):
+    with outages_in_one_line(), locked(settings.HOME.path / "migrate.lock"):
         _upgrade()
 
 

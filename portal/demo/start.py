@@ -5,7 +5,15 @@ from portal.server.children import python
 from portal.server.supervisor import listen, supervising
 
 # The demo must never touch a real installation's stores or mail. Empty, so that no .env file fills them in again.
-KEPT_AWAY = ("DATABASE_URL", "LOG_DATABASE_URL", "REDIS_URL", "EMAIL_URL", "SECRET_KEY", "TOLLHOUSE_URL")
+KEPT_AWAY = (
+    "DATABASE_URL",
+    "LOG_DATABASE_URL",
+    "REDIS_URL",
+    "EMAIL_URL",
+    "SECRET_KEY",
+    "SECRET_KEY_FALLBACKS",
+    "TOLLHOUSE_URL",
+)
 
 
 def demo(port: int) -> None:

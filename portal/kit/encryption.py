@@ -2,26 +2,35 @@
 
 import base64
 
-from cryptography.fernet import Fernet, InvalidToken
+from cryptography.fernet import Fernet, InvalidToken, MultiFernet
 from django.conf import settings
 from django.utils.crypto import salted_hmac
 
 
 class Undecryptable(Exception):
-    """SECRET_KEY is not the one that the value was stored under."""
+    """The value was stored under neither SECRET_KEY nor any of its fallbacks."""
 
 
-def _cipher() -> Fernet:
-    key = salted_hmac("tollhouse.encryption", "", secret=settings.SECRET_KEY, algorithm="sha256").digest()
+def _cipher(secret: str) -> Fernet:
+    key = salted_hmac("tollhouse.encryption", "", secret=secret, algorithm="sha256").digest()
     return Fernet(base64.urlsafe_b64encode(key))
 
 
 def encrypt(text: str) -> str:
-    return _cipher().encrypt(text.encode()).decode() if text else ""
+    return _cipher(settings.SECRET_KEY).encrypt(text.encode()).decode() if text else ""
 
 
 def decrypt(stored: str) -> str:
+    ciphers = MultiFernet(map(_cipher, [settings.SECRET_KEY, *settings.SECRET_KEY_FALLBACKS]))
     try:
-        return _cipher().decrypt(stored).decode() if stored else ""
+        return ciphers.decrypt(stored).decode() if stored else ""
     except InvalidToken:
         raise Undecryptable("A stored secret was encrypted under another SECRET_KEY.") from None
+
+
+def is_under_current_key(stored: str) -> bool:
+    try:
+        _cipher(settings.SECRET_KEY).decrypt(stored)
+    except InvalidToken:
+        return False
+    return True

@@ -22,7 +22,6 @@ def protective_headers(get_response: Handler) -> Handler:
         response["Tollhouse-Request-Id"] = request_id_of(request)
         # Proxied answers are 'self' as well; accounts.middleware lets pages load from the static folder alone.
         response.setdefault("Content-Security-Policy", content_security_policy())
-        response["X-Frame-Options"] = "DENY"
         if "Cache-Control" not in response:
             add_never_cache_headers(response)
         return response
