@@ -56,6 +56,12 @@ def _parser() -> argparse.ArgumentParser:
     reset.add_argument("email", metavar="EMAIL")
     reset.add_argument("--seller", metavar="SLUG", help="a reseller; it will see this in its audit trail")
     command("jobs", "commands.jobs:jobs", "run all due background work once, to the end")
+    backup = command("backup", "commands.backup:backup", "write a backup, whether or not the server is running")
+    backup.add_argument("file", metavar="FILE", help="a new file; it will hold the secret key")
+    restore = command("restore", "backup.restoring:restore", "restore a backup into an empty data folder")
+    restore.add_argument("file", metavar="FILE", help="what `tollhouse backup` wrote")
+    command("doctor", "commands.doctor:doctor", "check the set-up, and name the fix for each fault")
+    command("reencrypt", "commands.reencrypt:reencrypt", "encrypt every stored secret under the current SECRET_KEY")
     return parser
 
 

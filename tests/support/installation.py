@@ -8,7 +8,9 @@ from pathlib import Path
 
 import psutil
 import pytest
+import redis
 
+from portal.environment import Home
 from tests.support.mail import Mailbox, link_in
 from tests.support.shop import Shop
 from tests.support.waiting import eventually, free_port
@@ -18,6 +20,7 @@ COMMAND = str(Path(sys.executable).with_name("tollhouse"))
 
 class Installation:
     def __init__(self, folder):
+        folder.mkdir(exist_ok=True)
         self.folder, self.home, self.port = folder, folder / "home", free_port()
         self.url, self.mailbox = f"http://localhost:{self.port}", Mailbox(self.home / "mail")
         self.environment = {"PATH": os.environ["PATH"], "HOME": str(folder), "TOLLHOUSE_HOME": str(self.home)}
@@ -33,6 +36,10 @@ class Installation:
         done = self.run(*arguments, **options)
         assert (done.returncode, done.stderr) == (0, "")
         return done.stdout
+
+    @property
+    def store(self):
+        return redis.Redis(unix_socket_path=str(Home(self.home).valkey_socket()), decode_responses=True)
 
     @property
     def log(self):

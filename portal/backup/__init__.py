@@ -1,0 +1,1 @@
+"""The backup file, and restoring from it. portal.commands.backup writes one."""

@@ -1,0 +1,1 @@
+"""The checks of `tollhouse doctor`. They send no mail and migrate nothing."""

@@ -1,0 +1,93 @@
+"""Redis, and the work that waits in it."""
+
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+import redis
+from django.conf import settings
+
+from billing.usage.journal import journal_key
+from portal.celery import JOBS
+from portal.doctor.findings import Finding, failure, fine, warning
+from portal.kit.jobs import FINISHED
+from portal.kit.redis_handle import SHARDS, client
+from portal.kit.streams import position_of
+
+LATE_SECONDS = 120
+WORKER_FIX = "Keep `tollhouse worker` and `tollhouse scheduler` running (`serve` runs both), and read the worker's log."
+
+
+def check_redis() -> Iterator[Finding]:
+    try:
+        info = client().info()
+        yield fine("Redis", "It answers.")
+        yield _persistence(info)
+        yield _eviction(info)
+        yield _journal()
+        yield _jobs(info.get("uptime_in_seconds", 0))
+    except redis.RedisError as error:
+        if not settings.REDIS_EMBEDDED:
+            yield failure("Redis", f"It cannot be read: {error}", "Start it, or correct REDIS_URL.")
+        elif isinstance(error, redis.ConnectionError):
+            text = "The embedded Valkey is not running, so the journal and the jobs were not checked."
+            yield warning("Redis", text, "Run this again beside: tollhouse serve")
+        else:
+            fix = f"Read {settings.HOME.path / 'valkey/valkey.log'}, and restart `tollhouse serve`."
+            yield failure("Redis", f"It cannot be read: {error}", fix)
+
+
+def _persistence(info: dict[str, Any]) -> Finding:
+    topic = "Redis persistence"
+    if not info.get("aof_enabled"):
+        return failure(topic, "A restart would lose usage that is not yet in SQL.", "Set `appendonly yes`.")
+    if info.get("aof_last_write_status", "ok") != "ok":
+        return failure(topic, "It cannot write its append-only file.", "Free space on its disk, and read its log.")
+    # Hosted services often withhold CONFIG.
+    with suppress(redis.ResponseError):
+        if client().config_get("appendfsync").get("appendfsync") == "everysec":
+            text = "With `appendfsync everysec` it may hold writes back, and a crash would lose them."
+            return warning(topic, text, "Set `appendfsync no`, or `always` to outlast a power cut too.")
+    return fine(topic, "It keeps an append-only file.")
+
+
+def _eviction(info: dict[str, Any]) -> Finding:
+    topic = "Redis eviction"
+    if (policy := info.get("maxmemory_policy")) != "noeviction":
+        return failure(topic, f"The policy {policy} may drop usage and counters.", "Set `maxmemory-policy noeviction`.")
+    if info.get("maxmemory") and info["used_memory"] > 0.8 * info["maxmemory"]:
+        return warning(topic, "Over 80% of its memory is used. When it is full, calls get 503.", "Raise `maxmemory`.")
+    return fine(topic, "It evicts nothing.")
+
+
+def _journal() -> Finding:
+    with client().pipeline(transaction=False) as pipeline:
+        for shard in range(SHARDS):
+            pipeline.xlen(journal_key(shard)).xrange(journal_key(shard), count=1)
+        # Entry ids come from Redis's clock.
+        *replies, (now, _) = pipeline.time().execute()
+    lengths = replies[::2]
+    age = max([0, *(now - position_of(first[0][0])[0] // 1000 for first in replies[1::2] if first)])
+    text = f"Entries waiting: {sum(lengths):,}, the oldest for {age:,} s." if any(lengths) else "All usage is in SQL."
+    if max(lengths) >= settings.JOURNAL_LIMIT:
+        return failure("Journal", f"It is full, so calls get 503. {text}", WORKER_FIX)
+    return failure("Journal", text, WORKER_FIX) if age > LATE_SECONDS else fine("Journal", text)
+
+
+def _jobs(uptime: int) -> Finding:
+    if not (finished := client().hgetall(FINISHED)):
+        return failure("Jobs", "No background job has finished.", WORKER_FIX)
+    late, unseen = [], []
+    for job in JOBS:
+        allowed = 2 * job.every_seconds + LATE_SECONDS
+        if job.name not in finished:
+            unseen += [job.name] if uptime > allowed else []
+        elif (age := time.time() - float(finished[job.name])) > allowed:
+            late.append(f"{job.name} ({age:,.0f} s ago)")
+    if late:
+        return failure("Jobs", f"Last finished too long ago: {', '.join(late)}.", WORKER_FIX)
+    if unseen:
+        # The worker may be younger than Redis, and a job's first turn comes after one whole interval.
+        return warning("Jobs", f"Not yet seen to finish: {', '.join(unseen)}.", WORKER_FIX)
+    return fine("Jobs", "None is late.")
