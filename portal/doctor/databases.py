@@ -26,6 +26,8 @@ def check_databases() -> Iterator[Finding]:
 
 def _database(alias: str) -> Finding:
     topic, variable = DATABASES[alias]
+    # A pool would wait, and then report its own timeout in place of the server's reason.
+    connections[alias].settings_dict["OPTIONS"].pop("pool", None)
     try:
         has_any, lacks_any = migration_state(alias)
         is_newer = is_from_newer_version(alias)

@@ -253,6 +253,10 @@ def test_the_guides_commands_back_up_and_restore_postgresql_with_an_outside_redi
         assert "pg_restore" in refused(installation, "restore", "tollhouse.zip")
         assert "dump is older" in shell(restore.replace("main.dump", "early.dump")).stderr
 
+        use("other", 1)
+        installation.output_of("migrate")
+        assert "another installation's" in refused(installation, "restore", "tollhouse.zip")
+
         use("new", 1)
         shell(restore).check_returncode()
         installation.start()
