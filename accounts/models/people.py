@@ -1,3 +1,4 @@
+from collections.abc import Iterator
 from datetime import datetime
 
 from django.contrib.auth.base_user import AbstractBaseUser
@@ -81,6 +82,9 @@ class User(TenantModel, AbstractBaseUser):
 
     def get_session_auth_hash(self) -> str:
         return f"{super().get_session_auth_hash()}.{self.session_epoch}"
+
+    def get_session_auth_fallback_hash(self) -> Iterator[str]:
+        return (f"{signed}.{self.session_epoch}" for signed in super().get_session_auth_fallback_hash())
 
     @property
     def has_two_step(self) -> bool:

@@ -13,7 +13,7 @@ from portal.celery import JOBS
 from portal.doctor.findings import Finding, failure, fine, warning
 from portal.kit.jobs import FINISHED
 from portal.kit.redis_handle import SHARDS, client
-from portal.kit.streams import position_of
+from portal.kit.streams import seconds_waiting
 
 LATE_SECONDS = 120
 WORKER_FIX = "Keep `tollhouse worker` and `tollhouse scheduler` running (`serve` runs both), and read the worker's log."
@@ -62,13 +62,8 @@ def _eviction(info: dict[str, Any]) -> Finding:
 
 
 def _journal() -> Finding:
-    with client().pipeline(transaction=False) as pipeline:
-        for shard in range(SHARDS):
-            pipeline.xlen(journal_key(shard)).xrange(journal_key(shard), count=1)
-        # Entry ids come from Redis's clock.
-        *replies, (now, _) = pipeline.time().execute()
-    lengths = replies[::2]
-    age = max([0, *(now - position_of(first[0][0])[0] // 1000 for first in replies[1::2] if first)])
+    journals = [journal_key(shard) for shard in range(SHARDS)]
+    lengths, age = [client().xlen(journal) for journal in journals], round(max(map(seconds_waiting, journals)))
     text = f"Entries waiting: {sum(lengths):,}, the oldest for {age:,} s." if any(lengths) else "All usage is in SQL."
     if max(lengths) >= settings.JOURNAL_LIMIT:
         return failure("Journal", f"It is full, so calls get 503. {text}", WORKER_FIX)
