@@ -255,6 +255,7 @@ def test_the_guides_commands_back_up_and_restore_postgresql_with_an_outside_redi
 
         use("other", 1)
         installation.output_of("migrate")
+        installation.environment["TOLLHOUSE_HOME"] = str(tmp_path / "empty")
         assert "another installation's" in refused(installation, "restore", "tollhouse.zip")
 
         use("new", 1)
