@@ -77,7 +77,11 @@ def start_peers(stack, upstream_port):
         connection.hset("key:sample", mapping={"account": "sample", "rate": 10**8, "quota": 10**11})
         script = connection.script_load((rig.HERE / "peers" / "limits.lua").read_text())
     gunicorn = [sys.executable, "-m", "gunicorn", "--threads=8", "--log-level=error", f"--bind=127.0.0.1:{drf_port}"]
-    environment = os.environ | {"REDIS_PORT": str(redis_port), "UPSTREAM": f"http://127.0.0.1:{upstream_port}"}
+    environment = os.environ | {
+        "SCRIPT": script,
+        "REDIS_PORT": str(redis_port),
+        "UPSTREAM": f"http://127.0.0.1:{upstream_port}",
+    }
     stack.enter_context(rig.running(rig.MEASURED_CORE, drf_port, *gunicorn, "benchmarks.peers.drf", env=environment))
     lua = rig.nginx(rig.MEASURED_CORE, folder, "lua", upstream=upstream_port, redis=redis_port, script=script)
     plain = rig.nginx(rig.MEASURED_CORE, folder, "plain", upstream=upstream_port)

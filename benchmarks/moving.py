@@ -34,7 +34,11 @@ def fill(keys, now):
                 start_of_hour(now), "plain/v1", [Payer(*ids, held.starts_at, held.starts_at)], {"calls": MILLION}
             )
             pipeline.xadd(journal_key(shard_of(held.account_id)), {"entry": entry.encode()})
-            lines.append(Line(new_request_id(), time.time(), *ids, "203.0.113.7", "GET", "plain/v1", "allowed", 200, 3))
+            lines.append(
+                Line(
+                    new_request_id(), time.time_ns() // 1000, *ids, "203.0.113.7", "GET", "plain/v1", "allowed", 200, 3
+                )
+            )
             if number % 5000 == 4999:
                 pipeline.execute()
     enqueue(lines)
@@ -56,7 +60,7 @@ def main():
             journal, log = per_second(move_journal, now), per_second(move_access_log, now)
             both = 1 / (1 / journal + 1 / log)
             print(
-                f"{connection.vendor}, {len(in_use):,} keys: journal {journal:,.0f}/s, log {log:,.0f}/s, both {both:,.0f}/s"
+                f"{connection.vendor}, {len(in_use):,} keys: journal {journal:.0f}/s, log {log:.0f}/s, both {both:.0f}/s"
             )
         assert AccessEntry.objects.count() == PeriodUsage.objects.aggregate(calls=Sum("whole"))["calls"] == 2 * CALLS
 

@@ -50,6 +50,8 @@ class Upstream:
     prefix: str
     url: URL
     base_path: str
+    # None where one of `headers` is the Host.
+    host: str | None
     is_external: bool
     timeout: float
     max_body: int | None
@@ -101,7 +103,7 @@ def compile_routes(installation: Installation) -> Routes:
 
 
 def _upstream(service: Service, version: Version, listed: list[tuple[Pattern, Route]]) -> Upstream:
-    url = URL(version.upstream)
+    url, headers = URL(version.upstream), resolved_headers(service, version)
     return Upstream(
         prefix=f"/gw/{service.slug}/{version.slug}",
         url=url.origin(),
@@ -110,7 +112,8 @@ def _upstream(service: Service, version: Version, listed: list[tuple[Pattern, Ro
         timeout=version.timeout.total_seconds(),
         max_body=version.max_body,
         cors=frozenset(version.cors),
-        headers=resolved_headers(service, version),
+        host=None if "host" in map(str.lower, headers or ()) else url.host_port_subcomponent,
+        headers=headers,
         operations=Matcher(listed) if version.lists_operations else _route(service, version, Operation(), {}),
         sunset=version.sunset,
         notices=_notices(version),

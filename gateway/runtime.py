@@ -8,7 +8,7 @@ from typing import ClassVar, TypeVar
 
 from gateway.access_log.buffer import LogBuffer
 from gateway.admission import Admission
-from gateway.proxy.client import open_client
+from gateway.proxy.client import Client
 
 Result = TypeVar("Result")
 
@@ -20,7 +20,7 @@ class Gateway:
         self.loop = asyncio.get_running_loop()
         self.admission = Admission()
         self.log = LogBuffer()
-        self.client = open_client()
+        self.client = Client()
         self.under_way: Counter[str] = Counter()
         return self
 

@@ -1,4 +1,4 @@
-"""The obvious way to build a gateway in Django: a DRF view that checks a key in Redis and forwards with requests."""
+"""The obvious gateway in Django: a DRF view makes the Lua peer's one Redis trip, and forwards with requests."""
 
 import os
 
@@ -24,7 +24,7 @@ session.trust_env = False
 
 class Forward(APIView):
     def get(self, request, rest):
-        if not store.hget(f"key:{request.headers.get('X-API-Key')}", "account"):
+        if not store.evalsha(os.environ["SCRIPT"], 0, request.headers.get("X-API-Key", "")):
             return HttpResponse(status=401)
         answer = session.get(f"{os.environ['UPSTREAM']}/{rest}")
         return HttpResponse(answer.content, status=answer.status_code, content_type=answer.headers["Content-Type"])

@@ -9,6 +9,7 @@ from redis import RedisError
 
 from gateway.access_log.queue import Line, enqueue
 from gateway.verdict import Verdict
+from portal.kit.quantities import MILLION
 
 logger = logging.getLogger(__name__)
 
@@ -56,7 +57,7 @@ class LogBuffer:
             operation = verdict.route.name if verdict.route else f"{call.service}/{call.version}"
         line = Line(
             call.id,
-            call.now.timestamp(),
+            round(call.now.timestamp() * MILLION),
             verdict.seller_id,
             caller.chain[0].account_id if caller else "",
             caller.chain[0].subscription_id if caller else "",

@@ -14,6 +14,7 @@ from gateway.access_log.router import LOG
 from gateway.access_log.tally import add_to_tally
 from gateway.access_log.traffic import add_traffic
 from gateway.models import AccessEntry
+from portal.kit.quantities import MILLION
 from portal.kit.redis_handle import client
 from portal.kit.streams import last_entry_id, trim_through
 
@@ -26,7 +27,7 @@ PRUNE_BATCH = 5000
 
 class Line(NamedTuple):
     request_id: str
-    at: float
+    at_us: int
     seller_id: str
     account_id: str
     subscription_id: str
@@ -39,8 +40,12 @@ class Line(NamedTuple):
     duration_ms: int
     calls: int = 1
 
+    @property
+    def at(self) -> datetime:
+        return datetime.fromtimestamp(self.at_us / MILLION, UTC)
 
-COLUMNS = [*Line._fields[:-1], "count"]
+
+COLUMNS = ["request_id", "at", *Line._fields[2:-1], "count"]
 
 
 def enqueue(lines: Sequence[Line]) -> None:
@@ -72,7 +77,7 @@ def _insert(lines: list[Line]) -> None:
             for line in some.values():
                 values += (
                     line.request_id,
-                    adapt(datetime.fromtimestamp(line.at, UTC)),
+                    adapt(line.at),
                     line.seller_id or operator_id,
                     *line[3:],
                 )
@@ -83,9 +88,7 @@ def _insert(lines: list[Line]) -> None:
                 values,
             )
             new += [some[request_id] for (request_id,) in cursor.fetchall()]
-        add_traffic(
-            (line.seller_id or operator_id, datetime.fromtimestamp(line.at, UTC).date(), *line[-4:]) for line in new
-        )
+        add_traffic((line.seller_id or operator_id, line.at.date(), *line[-4:]) for line in new)
 
 
 def prune_access_log(now: datetime) -> None:

@@ -105,7 +105,8 @@ class Charge:
 
 
 def _seconds_to_leak(rate: Rate, calls: float) -> int:
-    return math.ceil(round(calls * rate.seconds / rate.count, 6))
+    """Half a microsecond is taken off, so that a float's last digit cannot add a second."""
+    return math.ceil(calls * rate.seconds / rate.count - 5e-7)
 
 
 def _seconds_left(link: Link, now: datetime) -> int:

@@ -1,13 +1,22 @@
 """aiohttp, with everything turned off that would change a message on its way."""
 
+import asyncio
 from typing import Any
 
 import aiohttp
 from aiohttp import http_writer
+from multidict import CIMultiDict
+from yarl import URL
+
+from gateway.proxy.upload import Upload
+from portal.kit.asgi import Headers
 
 MAX_HEADER_BYTES = 64 * 1024
 # Shorter than any common server's idle limit, so that a POST, which is never retried, rarely meets a dead connection.
 IDLE_SECONDS = 1.5
+IDEMPOTENT = frozenset({"GET", "HEAD", "OPTIONS", "TRACE", "PUT", "DELETE", "QUERY"})
+# gateway.proxy.watchdog keeps the time.
+NO_TIMEOUT = aiohttp.ClientTimeout(total=None)
 
 _serialize_as_utf8 = http_writer._serialize_headers
 
@@ -26,15 +35,60 @@ def _serialize_as_latin1(status_line: str, headers: Any) -> bytes:
 http_writer._serialize_headers = _serialize_as_latin1
 
 
-def open_client() -> aiohttp.ClientSession:
-    return aiohttp.ClientSession(
-        connector=aiohttp.TCPConnector(limit=0, keepalive_timeout=IDLE_SECONDS),
-        cookie_jar=aiohttp.DummyCookieJar(),
-        auto_decompress=False,
-        skip_auto_headers=("Accept", "Accept-Encoding", "Content-Type", "User-Agent"),
-        # gateway.proxy.watchdog keeps the time.
-        timeout=aiohttp.ClientTimeout(total=None),
-        max_line_size=MAX_HEADER_BYTES,
-        max_field_size=MAX_HEADER_BYTES,
-        max_headers=256,
-    )
+class _Request(aiohttp.ClientRequest):
+    _skip_auto_headers = CIMultiDict({"Content-Type": None})
+
+    def update_headers(self, headers: Any) -> None:
+        self.headers = CIMultiDict(headers)
+
+    def update_auto_headers(self, skip_auto_headers: object) -> None:
+        """A header that the client did not send stays absent."""
+
+
+class Client:
+    """aiohttp's pool, request and response, without its session.
+
+    A session adds cookies, redirects, time-outs and decompression, none of which may happen here, and took a sixth of
+    a call's time. These classes change between minor versions, so pyproject.toml holds aiohttp to one.
+    """
+
+    def __init__(self) -> None:
+        self._pool = aiohttp.TCPConnector(limit=0, keepalive_timeout=IDLE_SECONDS)
+        self._loop = asyncio.get_running_loop()
+
+    async def send(
+        self, method: str, url: URL, headers: Headers, body: bytes | Upload | None
+    ) -> aiohttp.ClientResponse:
+        """The caller releases the answer. A call is sent again only if that is harmless and nothing was answered."""
+        try:
+            return await self._send_once(method, url, headers, body)
+        except (aiohttp.ClientOSError, aiohttp.ServerDisconnectedError) as error:
+            if method not in IDEMPOTENT or isinstance(body, Upload) or isinstance(error, aiohttp.ClientConnectorError):
+                raise
+        return await self._send_once(method, url, headers, body)
+
+    async def _send_once(self, method: str, url: URL, headers: Headers, body: object) -> aiohttp.ClientResponse:
+        request = _Request(method, url, headers=headers, data=body, loop=self._loop)
+        connection = await self._pool.connect(request, [], NO_TIMEOUT)
+        try:
+            assert connection.protocol is not None
+            connection.protocol.set_response_params(
+                skip_payload=method == "HEAD",
+                read_until_eof=True,
+                auto_decompress=False,
+                max_line_size=MAX_HEADER_BYTES,
+                max_field_size=MAX_HEADER_BYTES,
+                max_headers=256,
+            )
+            answer = await request.send(connection)
+            try:
+                return await answer.start(connection)
+            except BaseException:
+                answer.close()
+                raise
+        except BaseException:
+            connection.close()
+            raise
+
+    async def close(self) -> None:
+        await self._pool.close()

@@ -9,6 +9,7 @@ from aiohttp.http import HttpProcessingError
 from gateway import checks
 from gateway.ledger.book import Book
 from gateway.proxy import inbound, outbound
+from gateway.proxy.client import Client
 from gateway.proxy.upload import Upload
 from gateway.proxy.watchdog import Trouble, Watchdog
 from gateway.verdict import Verdict
@@ -26,7 +27,7 @@ NO_ANSWER = 499
 class Exchange:
     def __init__(
         self,
-        client: aiohttp.ClientSession,
+        client: Client,
         book: Book,
         verdict: Verdict,
         request: Request,
@@ -67,12 +68,11 @@ class Exchange:
     async def _relay(self) -> None:
         body = await self._body()
         self._was_forwarded = True
-        async with self._client.request(
+        async with await self._client.send(
             self._verdict.call.method,
             outbound.target(self._upstream, self._verdict.call.path, self._request.scope["query_string"]),
-            headers=outbound.headers_for(self._request, self._verdict, self._upstream),
-            data=body,
-            allow_redirects=False,
+            outbound.headers_for(self._request, self._verdict, self._upstream),
+            body,
         ) as answer:
             if not 200 <= answer.status <= 599:
                 raise aiohttp.ClientError

@@ -42,7 +42,7 @@ def headers_for(request: Request, verdict: Verdict, upstream: Upstream) -> Heade
     if verdict.hold and verdict.hold.needs_answer:
         # We must be able to read this one answer.
         dropped |= {"accept-encoding"}
-    headers = []
+    headers = [] if upstream.host is None else [("Host", upstream.host)]
     for name, value in request.headers:
         read_as = as_servers_read_it(name)
         if read_as in dropped or read_as.startswith(OURS) or (read_as == "content-length" and name != read_as):

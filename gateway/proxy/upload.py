@@ -24,8 +24,6 @@ class Upload(Payload):
         return self._first if self._watchdog.upload_is_done else self
 
     async def write(self, writer: AbstractStreamWriter) -> None:
-        # This tells aiohttp not to retry, which would send the rest of the body as if it were all of it.
-        self._consumed = True
         await writer.write(self._first)
         while not self._watchdog.upload_is_done:
             await writer.write(await self._next())

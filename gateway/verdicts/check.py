@@ -15,7 +15,7 @@ from portal.kit.refusals import Refusal
 
 PREFIX = b"/check/"
 # Every one is always sent, since some proxies keep the client's own where the answer has none.
-BLANK = {f"Tollhouse-{name}": "" for name in IDENTITY if name != "Request-Id"}
+ALWAYS_SENT = {name: f"Tollhouse-{name}" for name in IDENTITY if name != "Request-Id"}
 
 
 def _unusable(request: Request) -> Refusal | None:
@@ -46,10 +46,9 @@ async def serve(gateway: Gateway, request: Request, send: Send) -> None:
         await _refuse(request, send, verdict.refusal, verdict.headers)
         gateway.log.record(verdict, verdict.refusal.code, verdict.refusal.status, started)
     else:
-        identity = {
-            f"Tollhouse-{name}": value for name, value in told_identity(verdict).items() if name != "Request-Id"
-        }
-        await send_answer(request, send, 200, BLANK | identity | verdict.headers | {"Content-Length": "0"})
+        identity = told_identity(verdict)
+        headers = {header: identity.get(name, "") for name, header in ALWAYS_SENT.items()}
+        await send_answer(request, send, 200, {**headers, **verdict.headers, "Content-Length": "0"})
         gateway.log.record(verdict, ALLOWED, 200, started)
 
 

@@ -234,5 +234,12 @@ def test_a_wholesale_invoice_has_every_unit_once_and_no_customers_name(clock, sh
         trace for trace in ("Hidden", paying.account, paying.subscription) if trace in str(shop.list("invoices"))
     ]
     assert reseller.get("seller/earnings") == [
-        {"currency": "USD", "revenue": "38.00", "cost": "10.00", "margin": "28.00", "unpaid": "68.00"}
+        {
+            "currency": "USD",
+            "revenue": "38.00",
+            "cost": "10.00",
+            "margin": "28.00",
+            "unpaid": "68.00",
+            "recurring": "30.00",
+        }
     ]

@@ -94,7 +94,7 @@ def test_an_operator_gets_from_an_empty_install_to_a_paid_call_by_forms_alone(in
     customer.get_by_label("word").fill("two words")
     press(customer, "Send")
     expect(customer.locator("output")).to_contain_text(["Status 200"])
-    expect(customer.locator("output")).to_contain_text('"json":{"size":3}')
+    expect(customer.locator("output")).to_contain_text('"size": 3')
     expect(customer.locator("output")).to_contain_text("/anything/two%20words")
     page.get_by_role("link", name="Overview").click()
     expect(page.get_by_text("Monthly recurring revenue").locator("..")).to_contain_text("$49.00")

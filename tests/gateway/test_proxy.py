@@ -303,3 +303,13 @@ def test_an_https_upstream_with_an_unknown_certificate_is_not_called(shop, custo
         shop.service(upstream=impostor.url)
         assert refusal(customer.call()) == (502, "upstream_failed")
     assert impostor.arrivals == []
+
+
+def test_a_configured_host_takes_the_place_of_the_upstreams_own(shop, customer, upstream):
+    customer.call()
+    shop.service(upstream_headers={"host": "virtual.example"})
+    customer.call()
+    assert [arrival.headers.get_all("Host") for arrival in upstream.arrivals] == [
+        [upstream.url[7:]],
+        ["virtual.example"],
+    ]

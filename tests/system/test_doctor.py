@@ -13,7 +13,7 @@ from tests.support import servers
 from tests.support.upstream import Upstream
 from tests.support.waiting import eventually, free_port
 
-pytestmark = pytest.mark.no_sql
+pytestmark = [pytest.mark.no_sql, pytest.mark.thorough]
 
 
 def findings(installation):

@@ -29,7 +29,7 @@ PER_CALL = {"currency": "USD", "usage": {"calls": {"model": "per_unit", "unit": 
 
 @pytest.fixture(scope="module")
 def system(tmp_path_factory):
-    installation = Installation(tmp_path_factory.mktemp("faults"))
+    installation = Installation(tmp_path_factory.mktemp("faults")).migrated()
     installation.environment["TOLLHOUSE_JOURNAL_LIMIT"] = str(JOURNAL_LIMIT)
     installation.start()
     installation.seller = installation.shop("http://127.0.0.1:1")

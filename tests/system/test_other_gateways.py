@@ -47,7 +47,7 @@ def install_plugins(folder):
 
 @pytest.fixture(scope="module")
 def served(tmp_path_factory):
-    installation = Installation(tmp_path_factory.mktemp("served"))
+    installation = Installation(tmp_path_factory.mktemp("served")).migrated()
     installation.environment["PYTHONPATH"] = str(install_plugins(installation.folder))
     installation.start("serve", "--workers", "2")
     yield installation

@@ -6,7 +6,7 @@ from django.db.models import TextField
 
 from tests.support.shop import Shop
 
-pytestmark = pytest.mark.no_sql
+pytestmark = [pytest.mark.no_sql, pytest.mark.thorough]
 
 NEW = "a-new-sample-key-" * 4
 

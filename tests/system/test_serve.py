@@ -24,7 +24,7 @@ pytestmark = pytest.mark.no_sql
 @pytest.fixture(scope="module")
 def served(tmp_path_factory):
     """One installation with two web workers, for the tests that leave it as they found it."""
-    installation = Installation(tmp_path_factory.mktemp("served"))
+    installation = Installation(tmp_path_factory.mktemp("served")).migrated()
     installation.authority = trustme.CA()
     installation.authority.cert_pem.write_to_path(installation.folder / "authority.pem")
     installation.environment["SSL_CERT_FILE"] = str(installation.folder / "authority.pem")
