@@ -60,7 +60,7 @@ def main():
             journal, log = per_second(move_journal, now), per_second(move_access_log, now)
             both = 1 / (1 / journal + 1 / log)
             print(
-                f"{connection.vendor}, {len(in_use):,} keys: journal {journal:.0f}/s, log {log:.0f}/s, both {both:.0f}/s"
+                f"{connection.vendor} {len(in_use):,} keys: journal {journal:.0f}/s, log {log:.0f}/s, both {both:.0f}/s"
             )
         assert AccessEntry.objects.count() == PeriodUsage.objects.aggregate(calls=Sum("whole"))["calls"] == 2 * CALLS
 

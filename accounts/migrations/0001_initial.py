@@ -13,29 +13,6 @@ class Migration(migrations.Migration):
 
     operations = [
         migrations.CreateModel(
-            name="Account",
-            fields=[
-                (
-                    "id",
-                    models.CharField(
-                        default=portal.kit.ids.NewId("acct"), max_length=32, primary_key=True, serialize=False
-                    ),
-                ),
-                ("name", models.CharField(max_length=200)),
-                ("email", models.EmailField(max_length=254)),
-                ("approved_at", models.DateTimeField(null=True)),
-                ("suspended_at", models.DateTimeField(null=True)),
-                ("last_suspended_at", models.DateTimeField(null=True)),
-                ("last_restored_at", models.DateTimeField(null=True)),
-                ("erased_at", models.DateTimeField(null=True)),
-                ("created_at", models.DateTimeField(default=django.utils.timezone.now)),
-            ],
-            options={
-                "abstract": False,
-                "base_manager_name": "objects",
-            },
-        ),
-        migrations.CreateModel(
             name="Seller",
             fields=[
                 (
@@ -46,6 +23,15 @@ class Migration(migrations.Migration):
                 ),
                 ("slug", models.CharField(max_length=63, unique=True)),
                 ("level", models.PositiveSmallIntegerField()),
+                (
+                    "parent",
+                    models.ForeignKey(
+                        null=True,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="resellers",
+                        to="accounts.seller",
+                    ),
+                ),
                 ("founder_email", models.EmailField(blank=True, max_length=254)),
                 ("support_until", models.DateTimeField(null=True)),
                 ("name", models.CharField(max_length=200)),
@@ -72,30 +58,36 @@ class Migration(migrations.Migration):
                 ("requested_domain", models.CharField(blank=True, max_length=253)),
                 ("mail_from", models.EmailField(blank=True, max_length=254)),
                 ("created_at", models.DateTimeField(default=django.utils.timezone.now)),
-                (
-                    "account",
-                    models.OneToOneField(
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="reseller",
-                        to="accounts.account",
-                    ),
-                ),
-                (
-                    "parent",
-                    models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="resellers",
-                        to="accounts.seller",
-                    ),
-                ),
             ],
+        ),
+        migrations.CreateModel(
+            name="Logo",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                (
+                    "seller",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
+                    ),
+                ),
+                ("png", models.BinaryField()),
+            ],
+            options={
+                "abstract": False,
+                "base_manager_name": "objects",
+                "constraints": [models.UniqueConstraint(fields=("seller",), name="one_logo_per_seller")],
+            },
         ),
         migrations.CreateModel(
             name="MailServer",
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                (
+                    "seller",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
+                    ),
+                ),
                 ("host", models.CharField(max_length=253)),
                 ("port", models.PositiveIntegerField()),
                 (
@@ -106,124 +98,42 @@ class Migration(migrations.Migration):
                 ),
                 ("username", models.CharField(blank=True, max_length=200)),
                 ("encrypted_password", models.TextField(blank=True)),
+            ],
+            options={
+                "abstract": False,
+                "base_manager_name": "objects",
+                "constraints": [models.UniqueConstraint(fields=("seller",), name="one_mail_server_per_seller")],
+            },
+        ),
+        migrations.CreateModel(
+            name="Account",
+            fields=[
                 (
                     "seller",
                     models.ForeignKey(
                         on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
                     ),
                 ),
-            ],
-            options={
-                "abstract": False,
-                "base_manager_name": "objects",
-            },
-        ),
-        migrations.CreateModel(
-            name="Mail",
-            fields=[
                 (
                     "id",
                     models.CharField(
-                        default=portal.kit.ids.NewId("mail"), max_length=32, primary_key=True, serialize=False
+                        default=portal.kit.ids.NewId("acct"), max_length=32, primary_key=True, serialize=False
                     ),
                 ),
-                ("to", models.EmailField(max_length=254)),
-                ("account_id", models.CharField(blank=True, max_length=32)),
-                ("subject", models.TextField()),
-                ("encrypted_text", models.TextField()),
-                ("encrypted_html", models.TextField()),
-                ("attachment_name", models.CharField(blank=True, max_length=200)),
-                ("attachment", models.BinaryField(default=b"")),
-                ("topic", models.CharField(blank=True, db_index=True, max_length=100)),
-                ("attempts", models.PositiveIntegerField(default=0)),
-                ("next_attempt_at", models.DateTimeField(db_index=True)),
-                ("stale_at", models.DateTimeField()),
-                ("last_error", models.CharField(blank=True, max_length=200)),
-                (
-                    "seller",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
-                    ),
-                ),
-            ],
-            options={
-                "abstract": False,
-                "base_manager_name": "objects",
-            },
-        ),
-        migrations.CreateModel(
-            name="Logo",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("png", models.BinaryField()),
-                (
-                    "seller",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
-                    ),
-                ),
-            ],
-            options={
-                "abstract": False,
-                "base_manager_name": "objects",
-            },
-        ),
-        migrations.CreateModel(
-            name="IdempotentAnswer",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("key_hash", models.CharField(max_length=64)),
-                ("request_hash", models.CharField(max_length=64)),
-                ("body", models.JSONField(null=True)),
-                ("created_at", models.DateTimeField(db_index=True, default=django.utils.timezone.now)),
-                (
-                    "seller",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
-                    ),
-                ),
-            ],
-            options={
-                "abstract": False,
-                "base_manager_name": "objects",
-            },
-        ),
-        migrations.CreateModel(
-            name="AuditEntry",
-            fields=[
-                (
-                    "id",
-                    models.CharField(
-                        default=portal.kit.ids.NewId("aud"), max_length=32, primary_key=True, serialize=False
-                    ),
-                ),
-                ("action", models.CharField(max_length=64)),
-                ("actor_kind", models.CharField(max_length=16)),
-                ("actor_id", models.CharField(blank=True, max_length=32)),
-                ("actor_name", models.TextField()),
-                ("target_id", models.CharField(max_length=32)),
-                ("target_name", models.TextField()),
-                ("account_id", models.CharField(blank=True, max_length=32)),
-                ("details", models.JSONField(default=dict)),
+                ("name", models.CharField(max_length=200)),
+                ("email", models.EmailField(max_length=254)),
+                ("approved_at", models.DateTimeField(null=True)),
+                ("suspended_at", models.DateTimeField(null=True)),
+                ("last_suspended_at", models.DateTimeField(null=True)),
+                ("last_restored_at", models.DateTimeField(null=True)),
+                ("erased_at", models.DateTimeField(null=True)),
                 ("created_at", models.DateTimeField(default=django.utils.timezone.now)),
-                (
-                    "seller",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
-                    ),
-                ),
             ],
             options={
                 "abstract": False,
                 "base_manager_name": "objects",
+                "indexes": [models.Index(fields=["seller", "created_at"], name="accounts_ac_seller__5da83a_idx")],
             },
-        ),
-        migrations.AddField(
-            model_name="account",
-            name="seller",
-            field=models.ForeignKey(
-                on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
-            ),
         ),
         migrations.CreateModel(
             name="User",
@@ -231,9 +141,24 @@ class Migration(migrations.Migration):
                 ("password", models.CharField(max_length=128, verbose_name="password")),
                 ("last_login", models.DateTimeField(blank=True, null=True, verbose_name="last login")),
                 (
+                    "seller",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
+                    ),
+                ),
+                (
                     "id",
                     models.CharField(
                         default=portal.kit.ids.NewId("usr"), max_length=32, primary_key=True, serialize=False
+                    ),
+                ),
+                (
+                    "account",
+                    models.ForeignKey(
+                        null=True,
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="members",
+                        to="accounts.account",
                     ),
                 ),
                 ("email", models.EmailField(max_length=254)),
@@ -255,30 +180,28 @@ class Migration(migrations.Migration):
                 ("last_totp_step", models.PositiveBigIntegerField(default=0)),
                 ("recovery_hashes", models.JSONField(default=list)),
                 ("created_at", models.DateTimeField(default=django.utils.timezone.now)),
-                (
-                    "account",
-                    models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="members",
-                        to="accounts.account",
+            ],
+            options={
+                "abstract": False,
+                "base_manager_name": "objects",
+                "constraints": [
+                    models.UniqueConstraint(fields=("seller", "email"), name="one_user_per_email"),
+                    models.CheckConstraint(
+                        condition=models.Q(("email", django.db.models.functions.text.Lower("email"))),
+                        name="email_is_lower_case",
                     ),
-                ),
+                ],
+            },
+        ),
+        migrations.CreateModel(
+            name="Ticket",
+            fields=[
                 (
                     "seller",
                     models.ForeignKey(
                         on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
                     ),
                 ),
-            ],
-            options={
-                "abstract": False,
-                "base_manager_name": "objects",
-            },
-        ),
-        migrations.CreateModel(
-            name="Ticket",
-            fields=[
                 (
                     "id",
                     models.CharField(
@@ -302,6 +225,12 @@ class Migration(migrations.Migration):
                 ("secret_hash", models.CharField(max_length=64, unique=True)),
                 ("email", models.EmailField(blank=True, max_length=254)),
                 (
+                    "account",
+                    models.ForeignKey(
+                        null=True, on_delete=django.db.models.deletion.CASCADE, related_name="+", to="accounts.account"
+                    ),
+                ),
+                (
                     "role",
                     models.CharField(
                         blank=True,
@@ -317,18 +246,6 @@ class Migration(migrations.Migration):
                 ("details", models.JSONField(default=dict)),
                 ("expires_at", models.DateTimeField(db_index=True)),
                 ("created_at", models.DateTimeField(default=django.utils.timezone.now)),
-                (
-                    "account",
-                    models.ForeignKey(
-                        null=True, on_delete=django.db.models.deletion.CASCADE, related_name="+", to="accounts.account"
-                    ),
-                ),
-                (
-                    "seller",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
-                    ),
-                ),
             ],
             options={
                 "abstract": False,
@@ -338,6 +255,12 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="Token",
             fields=[
+                (
+                    "seller",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
+                    ),
+                ),
                 (
                     "id",
                     models.CharField(
@@ -350,12 +273,6 @@ class Migration(migrations.Migration):
                 ("expires_at", models.DateTimeField(null=True)),
                 ("last_used_at", models.DateTimeField(null=True)),
                 ("created_at", models.DateTimeField(default=django.utils.timezone.now)),
-                (
-                    "seller",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
-                    ),
-                ),
             ],
             options={
                 "abstract": False,
@@ -363,8 +280,102 @@ class Migration(migrations.Migration):
             },
         ),
         migrations.CreateModel(
+            name="AuditEntry",
+            fields=[
+                (
+                    "seller",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
+                    ),
+                ),
+                (
+                    "id",
+                    models.CharField(
+                        default=portal.kit.ids.NewId("aud"), max_length=32, primary_key=True, serialize=False
+                    ),
+                ),
+                ("action", models.CharField(max_length=64)),
+                ("actor_kind", models.CharField(max_length=16)),
+                ("actor_id", models.CharField(blank=True, max_length=32)),
+                ("actor_name", models.TextField()),
+                ("target_id", models.CharField(max_length=32)),
+                ("target_name", models.TextField()),
+                ("account_id", models.CharField(blank=True, max_length=32)),
+                ("details", models.JSONField(default=dict)),
+                ("created_at", models.DateTimeField(default=django.utils.timezone.now)),
+            ],
+            options={
+                "abstract": False,
+                "base_manager_name": "objects",
+                "indexes": [
+                    models.Index(fields=["seller", "created_at"], name="accounts_au_seller__156df8_idx"),
+                    models.Index(fields=["account_id", "created_at"], name="accounts_au_account_430ec2_idx"),
+                ],
+            },
+        ),
+        migrations.CreateModel(
+            name="Mail",
+            fields=[
+                (
+                    "seller",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
+                    ),
+                ),
+                (
+                    "id",
+                    models.CharField(
+                        default=portal.kit.ids.NewId("mail"), max_length=32, primary_key=True, serialize=False
+                    ),
+                ),
+                ("to", models.EmailField(max_length=254)),
+                ("account_id", models.CharField(blank=True, max_length=32)),
+                ("subject", models.TextField()),
+                ("encrypted_text", models.TextField()),
+                ("encrypted_html", models.TextField()),
+                ("attachment_name", models.CharField(blank=True, max_length=200)),
+                ("attachment", models.BinaryField(default=b"")),
+                ("topic", models.CharField(blank=True, db_index=True, max_length=100)),
+                ("attempts", models.PositiveIntegerField(default=0)),
+                ("next_attempt_at", models.DateTimeField(db_index=True)),
+                ("stale_at", models.DateTimeField()),
+                ("last_error", models.CharField(blank=True, max_length=200)),
+            ],
+            options={
+                "abstract": False,
+                "base_manager_name": "objects",
+            },
+        ),
+        migrations.CreateModel(
+            name="IdempotentAnswer",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                (
+                    "seller",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
+                    ),
+                ),
+                ("key_hash", models.CharField(max_length=64)),
+                ("request_hash", models.CharField(max_length=64)),
+                ("body", models.JSONField(null=True)),
+                ("created_at", models.DateTimeField(db_index=True, default=django.utils.timezone.now)),
+            ],
+            options={
+                "abstract": False,
+                "base_manager_name": "objects",
+                "constraints": [models.UniqueConstraint(fields=("seller", "key_hash"), name="one_answer_per_key")],
+            },
+        ),
+        migrations.CreateModel(
             name="Webhook",
             fields=[
+                (
+                    "seller",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
+                    ),
+                ),
                 (
                     "id",
                     models.CharField(
@@ -376,12 +387,6 @@ class Migration(migrations.Migration):
                 ("events", models.JSONField(default=list)),
                 ("enabled", models.BooleanField(default=True)),
                 ("created_at", models.DateTimeField(default=django.utils.timezone.now)),
-                (
-                    "seller",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
-                    ),
-                ),
             ],
             options={
                 "abstract": False,
@@ -392,9 +397,21 @@ class Migration(migrations.Migration):
             name="Delivery",
             fields=[
                 (
+                    "seller",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
+                    ),
+                ),
+                (
                     "id",
                     models.CharField(
                         default=portal.kit.ids.NewId("msg"), max_length=32, primary_key=True, serialize=False
+                    ),
+                ),
+                (
+                    "webhook",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.CASCADE, related_name="+", to="accounts.webhook"
                     ),
                 ),
                 ("event", models.CharField(max_length=64)),
@@ -404,24 +421,19 @@ class Migration(migrations.Migration):
                 ("next_attempt_at", models.DateTimeField(db_index=True, null=True)),
                 ("delivered_at", models.DateTimeField(null=True)),
                 ("created_at", models.DateTimeField(db_index=True)),
-                (
-                    "seller",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
-                    ),
-                ),
-                (
-                    "webhook",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE, related_name="+", to="accounts.webhook"
-                    ),
-                ),
             ],
             options={
                 "verbose_name_plural": "deliveries",
                 "abstract": False,
                 "base_manager_name": "objects",
             },
+        ),
+        migrations.AddField(
+            model_name="seller",
+            name="account",
+            field=models.OneToOneField(
+                null=True, on_delete=django.db.models.deletion.PROTECT, related_name="reseller", to="accounts.account"
+            ),
         ),
         migrations.AddConstraint(
             model_name="seller",
@@ -444,41 +456,6 @@ class Migration(migrations.Migration):
                     _connector="OR",
                 ),
                 name="a_reseller_is_a_customer",
-            ),
-        ),
-        migrations.AddConstraint(
-            model_name="mailserver",
-            constraint=models.UniqueConstraint(fields=("seller",), name="one_mail_server_per_seller"),
-        ),
-        migrations.AddConstraint(
-            model_name="logo",
-            constraint=models.UniqueConstraint(fields=("seller",), name="one_logo_per_seller"),
-        ),
-        migrations.AddConstraint(
-            model_name="idempotentanswer",
-            constraint=models.UniqueConstraint(fields=("seller", "key_hash"), name="one_answer_per_key"),
-        ),
-        migrations.AddIndex(
-            model_name="auditentry",
-            index=models.Index(fields=["seller", "created_at"], name="accounts_au_seller__156df8_idx"),
-        ),
-        migrations.AddIndex(
-            model_name="auditentry",
-            index=models.Index(fields=["account_id", "created_at"], name="accounts_au_account_430ec2_idx"),
-        ),
-        migrations.AddIndex(
-            model_name="account",
-            index=models.Index(fields=["seller", "created_at"], name="accounts_ac_seller__5da83a_idx"),
-        ),
-        migrations.AddConstraint(
-            model_name="user",
-            constraint=models.UniqueConstraint(fields=("seller", "email"), name="one_user_per_email"),
-        ),
-        migrations.AddConstraint(
-            model_name="user",
-            constraint=models.CheckConstraint(
-                condition=models.Q(("email", django.db.models.functions.text.Lower("email"))),
-                name="email_is_lower_case",
             ),
         ),
     ]

@@ -16,97 +16,14 @@ class Migration(migrations.Migration):
 
     operations = [
         migrations.CreateModel(
-            name="BillingProfile",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("address", models.TextField(blank=True)),
-                ("tax_id", models.CharField(blank=True, max_length=200)),
-                ("tax_percent", models.CharField(blank=True, max_length=16)),
-                ("tax_exempt", models.BooleanField(default=False)),
-                ("provider_customer", models.CharField(blank=True, max_length=255)),
-                ("provider_card", models.CharField(blank=True, max_length=255)),
-                ("card_name", models.CharField(blank=True, max_length=200)),
-                (
-                    "account",
-                    models.OneToOneField(
-                        on_delete=django.db.models.deletion.CASCADE, related_name="+", to="accounts.account"
-                    ),
-                ),
-                (
-                    "seller",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
-                    ),
-                ),
-            ],
-            options={
-                "abstract": False,
-                "base_manager_name": "objects",
-            },
-        ),
-        migrations.CreateModel(
-            name="Coupon",
-            fields=[
-                (
-                    "id",
-                    models.CharField(
-                        default=portal.kit.ids.NewId("cpn"), max_length=32, primary_key=True, serialize=False
-                    ),
-                ),
-                ("code", models.CharField(max_length=40)),
-                ("percent_off", models.CharField(blank=True, max_length=16)),
-                ("amount_off", models.BigIntegerField(default=0)),
-                ("currency", models.CharField(blank=True, max_length=3)),
-                (
-                    "duration",
-                    models.CharField(
-                        choices=[("once", "The first invoice"), ("recurring", "Every invoice")], max_length=16
-                    ),
-                ),
-                ("max_redemptions", models.PositiveIntegerField(null=True)),
-                ("expires_at", models.DateTimeField(null=True)),
-                ("created_at", models.DateTimeField(default=django.utils.timezone.now)),
-                (
-                    "seller",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
-                    ),
-                ),
-            ],
-            options={
-                "abstract": False,
-                "base_manager_name": "objects",
-            },
-        ),
-        migrations.CreateModel(
-            name="HourlyUsage",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("subscription_id", models.CharField(blank=True, max_length=32)),
-                ("period_start", models.DateTimeField()),
-                ("meter", models.CharField(max_length=40)),
-                ("whole", models.BigIntegerField()),
-                ("millionths", models.BigIntegerField()),
-                ("stint_start", models.DateTimeField()),
-                ("hour", models.DateTimeField()),
-                ("day", models.DateField()),
-                ("key_id", models.CharField(blank=True, max_length=32)),
-                ("operation", models.CharField(max_length=200)),
-                (
-                    "seller",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
-                    ),
-                ),
-            ],
-            options={
-                "abstract": False,
-                "base_manager_name": "objects",
-            },
-        ),
-        migrations.CreateModel(
             name="Import",
             fields=[
+                (
+                    "seller",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
+                    ),
+                ),
                 (
                     "id",
                     models.CharField(
@@ -132,12 +49,61 @@ class Migration(migrations.Migration):
                 ("errors", models.JSONField(default=dict)),
                 ("actor", models.JSONField(default=dict)),
                 ("created_at", models.DateTimeField()),
+            ],
+            options={
+                "abstract": False,
+                "base_manager_name": "objects",
+            },
+        ),
+        migrations.CreateModel(
+            name="BillingSettings",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 (
                     "seller",
                     models.ForeignKey(
                         on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
                     ),
                 ),
+                ("terms_days", models.PositiveSmallIntegerField(default=14)),
+                ("tax_name", models.CharField(default="Tax", max_length=40)),
+                ("tax_percent", models.CharField(default="0", max_length=16)),
+                ("tax_id", models.CharField(blank=True, max_length=200)),
+                ("payment_instructions", models.TextField(blank=True)),
+                ("encrypted_stripe_key", models.TextField(blank=True)),
+                ("encrypted_webhook_secret", models.TextField(blank=True)),
+                ("invoices_issued", models.PositiveIntegerField(default=0)),
+                ("credit_notes_issued", models.PositiveIntegerField(default=0)),
+            ],
+            options={
+                "abstract": False,
+                "base_manager_name": "objects",
+                "constraints": [models.UniqueConstraint(fields=("seller",), name="one_billing_settings_per_seller")],
+            },
+        ),
+        migrations.CreateModel(
+            name="BillingProfile",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                (
+                    "seller",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
+                    ),
+                ),
+                (
+                    "account",
+                    models.OneToOneField(
+                        on_delete=django.db.models.deletion.CASCADE, related_name="+", to="accounts.account"
+                    ),
+                ),
+                ("address", models.TextField(blank=True)),
+                ("tax_id", models.CharField(blank=True, max_length=200)),
+                ("tax_percent", models.CharField(blank=True, max_length=16)),
+                ("tax_exempt", models.BooleanField(default=False)),
+                ("provider_customer", models.CharField(blank=True, max_length=255)),
+                ("provider_card", models.CharField(blank=True, max_length=255)),
+                ("card_name", models.CharField(blank=True, max_length=200)),
             ],
             options={
                 "abstract": False,
@@ -148,12 +114,41 @@ class Migration(migrations.Migration):
             name="Invoice",
             fields=[
                 (
+                    "seller",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
+                    ),
+                ),
+                (
                     "id",
                     models.CharField(
                         default=portal.kit.ids.NewId("inv"), max_length=32, primary_key=True, serialize=False
                     ),
                 ),
                 ("number", models.CharField(max_length=20)),
+                (
+                    "account",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="invoices", to="accounts.account"
+                    ),
+                ),
+                (
+                    "subscription",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="invoices",
+                        to="licensing.subscription",
+                    ),
+                ),
+                (
+                    "corrects",
+                    models.ForeignKey(
+                        null=True,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="credit_notes",
+                        to="billing.invoice",
+                    ),
+                ),
                 ("boundary", models.DateTimeField(null=True)),
                 ("currency", models.CharField(max_length=3)),
                 ("issuer", models.JSONField()),
@@ -177,21 +172,47 @@ class Migration(migrations.Migration):
                 ("is_mailed", models.BooleanField(default=False)),
                 ("charge_at", models.DateTimeField(db_index=True, null=True)),
                 ("is_carried_over", models.BooleanField(default=False)),
-                (
-                    "account",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT, related_name="invoices", to="accounts.account"
+            ],
+            options={
+                "abstract": False,
+                "base_manager_name": "objects",
+                "indexes": [
+                    models.Index(fields=["seller", "created_at"], name="billing_inv_seller__e8a862_idx"),
+                    models.Index(
+                        condition=models.Q(("status", "open")), fields=["seller", "due_at"], name="open_invoices"
                     ),
-                ),
-                (
-                    "corrects",
-                    models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="credit_notes",
-                        to="billing.invoice",
+                    models.Index(
+                        condition=models.Q(("is_mailed", False)), fields=["created_at"], name="invoices_to_mail"
                     ),
-                ),
+                ],
+                "constraints": [
+                    models.UniqueConstraint(fields=("seller", "number"), name="one_invoice_per_number"),
+                    models.UniqueConstraint(fields=("subscription", "boundary"), name="one_invoice_per_boundary"),
+                    models.CheckConstraint(
+                        condition=models.Q(
+                            (
+                                "total",
+                                django.db.models.expressions.CombinedExpression(
+                                    django.db.models.expressions.CombinedExpression(
+                                        models.F("subtotal"), "-", models.F("discount")
+                                    ),
+                                    "+",
+                                    models.F("tax"),
+                                ),
+                            )
+                        ),
+                        name="invoice_adds_up",
+                    ),
+                    models.CheckConstraint(
+                        condition=models.Q(("credited__gte", 0), ("due__gte", 0), ("paid__gte", 0)),
+                        name="no_negative_state",
+                    ),
+                ],
+            },
+        ),
+        migrations.CreateModel(
+            name="Payment",
+            fields=[
                 (
                     "seller",
                     models.ForeignKey(
@@ -199,22 +220,61 @@ class Migration(migrations.Migration):
                     ),
                 ),
                 (
-                    "subscription",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="invoices",
-                        to="licensing.subscription",
+                    "id",
+                    models.CharField(
+                        default=portal.kit.ids.NewId("pay"), max_length=32, primary_key=True, serialize=False
                     ),
                 ),
+                (
+                    "invoice",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="payments", to="billing.invoice"
+                    ),
+                ),
+                (
+                    "refund_of",
+                    models.ForeignKey(
+                        null=True,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="refunds",
+                        to="billing.payment",
+                    ),
+                ),
+                ("amount", models.BigIntegerField()),
+                ("reference", models.CharField(blank=True, max_length=200)),
+                ("charge", models.CharField(blank=True, max_length=255)),
+                ("created_at", models.DateTimeField()),
             ],
             options={
                 "abstract": False,
                 "base_manager_name": "objects",
+                "indexes": [models.Index(fields=["seller", "created_at"], name="billing_pay_seller__6575a1_idx")],
+                "constraints": [
+                    models.UniqueConstraint(
+                        condition=models.Q(("charge", ""), _negated=True),
+                        fields=("seller", "charge"),
+                        name="one_payment_per_charge",
+                    ),
+                    models.CheckConstraint(
+                        condition=models.Q(
+                            models.Q(("amount__gt", 0), ("refund_of", None)),
+                            models.Q(("amount__lt", 0), ("refund_of__isnull", False)),
+                            _connector="OR",
+                        ),
+                        name="only_a_refund_is_negative",
+                    ),
+                ],
             },
         ),
         migrations.CreateModel(
             name="CardAttempt",
             fields=[
+                (
+                    "seller",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
+                    ),
+                ),
                 (
                     "id",
                     models.CharField(
@@ -235,22 +295,10 @@ class Migration(migrations.Migration):
                         max_length=16,
                     ),
                 ),
-                ("amount", models.BigIntegerField(default=0)),
-                ("details", models.JSONField(default=dict)),
-                ("reference", models.CharField(blank=True, max_length=255)),
-                ("failure", models.CharField(blank=True, max_length=32)),
-                ("check_at", models.DateTimeField(db_index=True, null=True)),
-                ("created_at", models.DateTimeField()),
                 (
                     "account",
                     models.ForeignKey(
                         on_delete=django.db.models.deletion.CASCADE, related_name="+", to="accounts.account"
-                    ),
-                ),
-                (
-                    "seller",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
                     ),
                 ),
                 (
@@ -262,6 +310,344 @@ class Migration(migrations.Migration):
                         to="billing.invoice",
                     ),
                 ),
+                ("amount", models.BigIntegerField(default=0)),
+                ("details", models.JSONField(default=dict)),
+                ("reference", models.CharField(blank=True, max_length=255)),
+                ("failure", models.CharField(blank=True, max_length=32)),
+                ("check_at", models.DateTimeField(db_index=True, null=True)),
+                ("created_at", models.DateTimeField()),
+            ],
+            options={
+                "abstract": False,
+                "base_manager_name": "objects",
+                "constraints": [
+                    models.UniqueConstraint(
+                        condition=models.Q(("state", "started"), models.Q(("kind", "checkout"), _negated=True)),
+                        fields=("invoice", "kind"),
+                        name="one_request_at_a_time",
+                    )
+                ],
+            },
+        ),
+        migrations.CreateModel(
+            name="Price",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                (
+                    "seller",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
+                    ),
+                ),
+                (
+                    "plan",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.CASCADE, related_name="prices", to="licensing.plan"
+                    ),
+                ),
+                ("written", models.JSONField()),
+                ("is_current", models.BooleanField()),
+            ],
+            options={
+                "abstract": False,
+                "base_manager_name": "objects",
+                "constraints": [
+                    models.UniqueConstraint(
+                        condition=models.Q(("is_current", True)), fields=("plan",), name="one_current_price"
+                    )
+                ],
+            },
+        ),
+        migrations.CreateModel(
+            name="Schedule",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                (
+                    "seller",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
+                    ),
+                ),
+                (
+                    "subscription",
+                    models.OneToOneField(
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="schedule",
+                        to="licensing.subscription",
+                    ),
+                ),
+                (
+                    "price",
+                    models.ForeignKey(
+                        null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to="billing.price"
+                    ),
+                ),
+                ("currency", models.CharField(blank=True, max_length=3)),
+                (
+                    "next_plan",
+                    models.ForeignKey(
+                        null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to="licensing.plan"
+                    ),
+                ),
+                (
+                    "next_price",
+                    models.ForeignKey(
+                        null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to="billing.price"
+                    ),
+                ),
+                ("is_moved", models.BooleanField(default=False)),
+                (
+                    "moved_price",
+                    models.ForeignKey(
+                        null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to="billing.price"
+                    ),
+                ),
+                (
+                    "opening_invoice",
+                    models.ForeignKey(
+                        null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to="billing.invoice"
+                    ),
+                ),
+                ("lapsed_at", models.DateTimeField(null=True)),
+                ("revived_at", models.DateTimeField(null=True)),
+                ("due_at", models.DateTimeField(db_index=True, null=True)),
+                ("is_finished", models.BooleanField(default=False)),
+            ],
+            options={
+                "abstract": False,
+                "base_manager_name": "objects",
+            },
+        ),
+        migrations.CreateModel(
+            name="Period",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                (
+                    "seller",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
+                    ),
+                ),
+                (
+                    "subscription",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.CASCADE, related_name="periods", to="licensing.subscription"
+                    ),
+                ),
+                ("start", models.DateTimeField()),
+                ("end", models.DateTimeField()),
+                ("written_stints", models.JSONField()),
+                ("billed", models.JSONField(default=dict)),
+                ("closed_at", models.DateTimeField(null=True)),
+            ],
+            options={
+                "abstract": False,
+                "base_manager_name": "objects",
+                "constraints": [models.UniqueConstraint(fields=("subscription", "start"), name="one_period_per_start")],
+            },
+        ),
+        migrations.CreateModel(
+            name="Coupon",
+            fields=[
+                (
+                    "seller",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
+                    ),
+                ),
+                (
+                    "id",
+                    models.CharField(
+                        default=portal.kit.ids.NewId("cpn"), max_length=32, primary_key=True, serialize=False
+                    ),
+                ),
+                ("code", models.CharField(max_length=40)),
+                ("percent_off", models.CharField(blank=True, max_length=16)),
+                ("amount_off", models.BigIntegerField(default=0)),
+                ("currency", models.CharField(blank=True, max_length=3)),
+                (
+                    "duration",
+                    models.CharField(
+                        choices=[("once", "The first invoice"), ("recurring", "Every invoice")], max_length=16
+                    ),
+                ),
+                ("max_redemptions", models.PositiveIntegerField(null=True)),
+                ("expires_at", models.DateTimeField(null=True)),
+                ("created_at", models.DateTimeField(default=django.utils.timezone.now)),
+            ],
+            options={
+                "abstract": False,
+                "base_manager_name": "objects",
+                "constraints": [
+                    models.UniqueConstraint(fields=("seller", "code"), name="one_coupon_per_code"),
+                    models.CheckConstraint(
+                        condition=models.Q(
+                            models.Q(("amount_off__gt", 0), ("percent_off", "")),
+                            models.Q(models.Q(("percent_off", ""), _negated=True), ("amount_off", 0)),
+                            _connector="OR",
+                        ),
+                        name="a_coupon_is_a_percent_or_an_amount",
+                    ),
+                ],
+            },
+        ),
+        migrations.CreateModel(
+            name="Redemption",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                (
+                    "seller",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
+                    ),
+                ),
+                (
+                    "coupon",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="redemptions", to="billing.coupon"
+                    ),
+                ),
+                (
+                    "account",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.account"
+                    ),
+                ),
+                (
+                    "subscription",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="redemptions",
+                        to="licensing.subscription",
+                    ),
+                ),
+                ("is_spent", models.BooleanField(default=False)),
+            ],
+            options={
+                "abstract": False,
+                "base_manager_name": "objects",
+                "constraints": [
+                    models.UniqueConstraint(fields=("coupon", "account"), name="one_redemption_per_account")
+                ],
+            },
+        ),
+        migrations.CreateModel(
+            name="HourlyUsage",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                (
+                    "seller",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
+                    ),
+                ),
+                ("subscription_id", models.CharField(blank=True, max_length=32)),
+                ("period_start", models.DateTimeField()),
+                ("meter", models.CharField(max_length=40)),
+                ("whole", models.BigIntegerField()),
+                ("millionths", models.BigIntegerField()),
+                ("stint_start", models.DateTimeField()),
+                ("hour", models.DateTimeField()),
+                ("day", models.DateField()),
+                ("key_id", models.CharField(blank=True, max_length=32)),
+                ("operation", models.CharField(max_length=200)),
+            ],
+            options={
+                "abstract": False,
+                "base_manager_name": "objects",
+                "indexes": [models.Index(fields=["seller", "day"], name="billing_hou_seller__fb6e9a_idx")],
+                "constraints": [
+                    models.UniqueConstraint(
+                        fields=(
+                            "subscription_id",
+                            "period_start",
+                            "stint_start",
+                            "day",
+                            "hour",
+                            "key_id",
+                            "operation",
+                            "meter",
+                            "seller",
+                        ),
+                        name="one_total_per_hour",
+                    )
+                ],
+            },
+        ),
+        migrations.CreateModel(
+            name="PeriodUsage",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                (
+                    "seller",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
+                    ),
+                ),
+                ("subscription_id", models.CharField(blank=True, max_length=32)),
+                ("period_start", models.DateTimeField()),
+                ("meter", models.CharField(max_length=40)),
+                ("whole", models.BigIntegerField()),
+                ("millionths", models.BigIntegerField()),
+                ("has_grown", models.BooleanField(db_default=True)),
+                ("is_unbilled", models.BooleanField(db_default=True)),
+                ("warned_at_percent", models.PositiveSmallIntegerField(db_default=0)),
+                ("warned_of_limit", models.CharField(db_default="0", max_length=32)),
+            ],
+            options={
+                "abstract": False,
+                "base_manager_name": "objects",
+                "indexes": [
+                    models.Index(condition=models.Q(("has_grown", True)), fields=["id"], name="usage_to_check"),
+                    models.Index(
+                        condition=models.Q(("is_unbilled", True)), fields=["subscription_id"], name="usage_to_bill"
+                    ),
+                ],
+                "constraints": [
+                    models.UniqueConstraint(
+                        fields=("subscription_id", "period_start", "meter", "seller"), name="one_total_per_period"
+                    )
+                ],
+            },
+        ),
+        migrations.CreateModel(
+            name="ActiveCustomer",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                (
+                    "seller",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
+                    ),
+                ),
+                ("wholesale_id", models.CharField(max_length=32)),
+                ("period_start", models.DateTimeField()),
+                ("account_id", models.CharField(max_length=32)),
+                ("stint_start", models.DateTimeField()),
+                ("day", models.DateField()),
+            ],
+            options={
+                "abstract": False,
+                "base_manager_name": "objects",
+                "constraints": [
+                    models.UniqueConstraint(
+                        fields=("wholesale_id", "period_start", "account_id"), name="active_once_a_period"
+                    )
+                ],
+            },
+        ),
+        migrations.CreateModel(
+            name="UsageReport",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                (
+                    "seller",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
+                    ),
+                ),
+                ("id_hash", models.CharField(max_length=64, unique=True)),
+                ("content_hash", models.CharField(max_length=64)),
             ],
             options={
                 "abstract": False,
@@ -281,453 +667,22 @@ class Migration(migrations.Migration):
             },
         ),
         migrations.CreateModel(
-            name="Payment",
-            fields=[
-                (
-                    "id",
-                    models.CharField(
-                        default=portal.kit.ids.NewId("pay"), max_length=32, primary_key=True, serialize=False
-                    ),
-                ),
-                ("amount", models.BigIntegerField()),
-                ("reference", models.CharField(blank=True, max_length=200)),
-                ("charge", models.CharField(blank=True, max_length=255)),
-                ("created_at", models.DateTimeField()),
-                (
-                    "invoice",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT, related_name="payments", to="billing.invoice"
-                    ),
-                ),
-                (
-                    "refund_of",
-                    models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="refunds",
-                        to="billing.payment",
-                    ),
-                ),
-                (
-                    "seller",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
-                    ),
-                ),
-            ],
-            options={
-                "abstract": False,
-                "base_manager_name": "objects",
-            },
-        ),
-        migrations.CreateModel(
-            name="Period",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("start", models.DateTimeField()),
-                ("end", models.DateTimeField()),
-                ("written_stints", models.JSONField()),
-                ("billed", models.JSONField(default=dict)),
-                ("closed_at", models.DateTimeField(null=True)),
-                (
-                    "seller",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
-                    ),
-                ),
-                (
-                    "subscription",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE, related_name="periods", to="licensing.subscription"
-                    ),
-                ),
-            ],
-            options={
-                "abstract": False,
-                "base_manager_name": "objects",
-            },
-        ),
-        migrations.CreateModel(
-            name="PeriodUsage",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("subscription_id", models.CharField(blank=True, max_length=32)),
-                ("period_start", models.DateTimeField()),
-                ("meter", models.CharField(max_length=40)),
-                ("whole", models.BigIntegerField()),
-                ("millionths", models.BigIntegerField()),
-                ("has_grown", models.BooleanField(db_default=True)),
-                ("is_unbilled", models.BooleanField(db_default=True)),
-                ("warned_at_percent", models.PositiveSmallIntegerField(db_default=0)),
-                ("warned_of_limit", models.CharField(db_default="0", max_length=32)),
-                (
-                    "seller",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
-                    ),
-                ),
-            ],
-            options={
-                "abstract": False,
-                "base_manager_name": "objects",
-            },
-        ),
-        migrations.CreateModel(
-            name="Price",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("written", models.JSONField()),
-                ("is_current", models.BooleanField()),
-                (
-                    "plan",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE, related_name="prices", to="licensing.plan"
-                    ),
-                ),
-                (
-                    "seller",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
-                    ),
-                ),
-            ],
-            options={
-                "abstract": False,
-                "base_manager_name": "objects",
-            },
-        ),
-        migrations.CreateModel(
-            name="Redemption",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("is_spent", models.BooleanField(default=False)),
-                (
-                    "account",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.account"
-                    ),
-                ),
-                (
-                    "coupon",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT, related_name="redemptions", to="billing.coupon"
-                    ),
-                ),
-                (
-                    "seller",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
-                    ),
-                ),
-                (
-                    "subscription",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="redemptions",
-                        to="licensing.subscription",
-                    ),
-                ),
-            ],
-            options={
-                "abstract": False,
-                "base_manager_name": "objects",
-            },
-        ),
-        migrations.CreateModel(
-            name="Schedule",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("currency", models.CharField(blank=True, max_length=3)),
-                ("is_moved", models.BooleanField(default=False)),
-                ("lapsed_at", models.DateTimeField(null=True)),
-                ("revived_at", models.DateTimeField(null=True)),
-                ("due_at", models.DateTimeField(db_index=True, null=True)),
-                ("is_finished", models.BooleanField(default=False)),
-                (
-                    "moved_price",
-                    models.ForeignKey(
-                        null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to="billing.price"
-                    ),
-                ),
-                (
-                    "next_plan",
-                    models.ForeignKey(
-                        null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to="licensing.plan"
-                    ),
-                ),
-                (
-                    "next_price",
-                    models.ForeignKey(
-                        null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to="billing.price"
-                    ),
-                ),
-                (
-                    "opening_invoice",
-                    models.ForeignKey(
-                        null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to="billing.invoice"
-                    ),
-                ),
-                (
-                    "price",
-                    models.ForeignKey(
-                        null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to="billing.price"
-                    ),
-                ),
-                (
-                    "seller",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
-                    ),
-                ),
-                (
-                    "subscription",
-                    models.OneToOneField(
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="schedule",
-                        to="licensing.subscription",
-                    ),
-                ),
-            ],
-            options={
-                "abstract": False,
-                "base_manager_name": "objects",
-            },
-        ),
-        migrations.CreateModel(
-            name="UsageReport",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("id_hash", models.CharField(max_length=64, unique=True)),
-                ("content_hash", models.CharField(max_length=64)),
-                (
-                    "seller",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
-                    ),
-                ),
-            ],
-            options={
-                "abstract": False,
-                "base_manager_name": "objects",
-            },
-        ),
-        migrations.CreateModel(
             name="VersionNotice",
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                (
+                    "seller",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
+                    ),
+                ),
                 ("account_id", models.CharField(max_length=32)),
                 ("topic", models.CharField(max_length=255)),
-                (
-                    "seller",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
-                    ),
-                ),
             ],
             options={
                 "abstract": False,
                 "base_manager_name": "objects",
+                "constraints": [models.UniqueConstraint(fields=("topic", "account_id"), name="one_notice_per_version")],
             },
-        ),
-        migrations.CreateModel(
-            name="ActiveCustomer",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("wholesale_id", models.CharField(max_length=32)),
-                ("period_start", models.DateTimeField()),
-                ("account_id", models.CharField(max_length=32)),
-                ("stint_start", models.DateTimeField()),
-                ("day", models.DateField()),
-                (
-                    "seller",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
-                    ),
-                ),
-            ],
-            options={
-                "abstract": False,
-                "base_manager_name": "objects",
-                "constraints": [
-                    models.UniqueConstraint(
-                        fields=("wholesale_id", "period_start", "account_id"), name="active_once_a_period"
-                    )
-                ],
-            },
-        ),
-        migrations.CreateModel(
-            name="BillingSettings",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("terms_days", models.PositiveSmallIntegerField(default=14)),
-                ("tax_name", models.CharField(default="Tax", max_length=40)),
-                ("tax_percent", models.CharField(default="0", max_length=16)),
-                ("tax_id", models.CharField(blank=True, max_length=200)),
-                ("payment_instructions", models.TextField(blank=True)),
-                ("encrypted_stripe_key", models.TextField(blank=True)),
-                ("encrypted_webhook_secret", models.TextField(blank=True)),
-                ("invoices_issued", models.PositiveIntegerField(default=0)),
-                ("credit_notes_issued", models.PositiveIntegerField(default=0)),
-                (
-                    "seller",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
-                    ),
-                ),
-            ],
-            options={
-                "abstract": False,
-                "base_manager_name": "objects",
-                "constraints": [models.UniqueConstraint(fields=("seller",), name="one_billing_settings_per_seller")],
-            },
-        ),
-        migrations.AddConstraint(
-            model_name="coupon",
-            constraint=models.UniqueConstraint(fields=("seller", "code"), name="one_coupon_per_code"),
-        ),
-        migrations.AddConstraint(
-            model_name="coupon",
-            constraint=models.CheckConstraint(
-                condition=models.Q(
-                    models.Q(("amount_off__gt", 0), ("percent_off", "")),
-                    models.Q(models.Q(("percent_off", ""), _negated=True), ("amount_off", 0)),
-                    _connector="OR",
-                ),
-                name="a_coupon_is_a_percent_or_an_amount",
-            ),
-        ),
-        migrations.AddIndex(
-            model_name="hourlyusage",
-            index=models.Index(fields=["seller", "day"], name="billing_hou_seller__fb6e9a_idx"),
-        ),
-        migrations.AddConstraint(
-            model_name="hourlyusage",
-            constraint=models.UniqueConstraint(
-                fields=(
-                    "subscription_id",
-                    "period_start",
-                    "stint_start",
-                    "day",
-                    "hour",
-                    "key_id",
-                    "operation",
-                    "meter",
-                    "seller",
-                ),
-                name="one_total_per_hour",
-            ),
-        ),
-        migrations.AddIndex(
-            model_name="invoice",
-            index=models.Index(fields=["seller", "created_at"], name="billing_inv_seller__e8a862_idx"),
-        ),
-        migrations.AddIndex(
-            model_name="invoice",
-            index=models.Index(
-                condition=models.Q(("status", "open")), fields=["seller", "due_at"], name="open_invoices"
-            ),
-        ),
-        migrations.AddIndex(
-            model_name="invoice",
-            index=models.Index(
-                condition=models.Q(("is_mailed", False)), fields=["created_at"], name="invoices_to_mail"
-            ),
-        ),
-        migrations.AddConstraint(
-            model_name="invoice",
-            constraint=models.UniqueConstraint(fields=("seller", "number"), name="one_invoice_per_number"),
-        ),
-        migrations.AddConstraint(
-            model_name="invoice",
-            constraint=models.UniqueConstraint(fields=("subscription", "boundary"), name="one_invoice_per_boundary"),
-        ),
-        migrations.AddConstraint(
-            model_name="invoice",
-            constraint=models.CheckConstraint(
-                condition=models.Q(
-                    (
-                        "total",
-                        django.db.models.expressions.CombinedExpression(
-                            django.db.models.expressions.CombinedExpression(
-                                models.F("subtotal"), "-", models.F("discount")
-                            ),
-                            "+",
-                            models.F("tax"),
-                        ),
-                    )
-                ),
-                name="invoice_adds_up",
-            ),
-        ),
-        migrations.AddConstraint(
-            model_name="invoice",
-            constraint=models.CheckConstraint(
-                condition=models.Q(("credited__gte", 0), ("due__gte", 0), ("paid__gte", 0)), name="no_negative_state"
-            ),
-        ),
-        migrations.AddConstraint(
-            model_name="cardattempt",
-            constraint=models.UniqueConstraint(
-                condition=models.Q(("state", "started"), models.Q(("kind", "checkout"), _negated=True)),
-                fields=("invoice", "kind"),
-                name="one_request_at_a_time",
-            ),
-        ),
-        migrations.AddIndex(
-            model_name="payment",
-            index=models.Index(fields=["seller", "created_at"], name="billing_pay_seller__6575a1_idx"),
-        ),
-        migrations.AddConstraint(
-            model_name="payment",
-            constraint=models.UniqueConstraint(
-                condition=models.Q(("charge", ""), _negated=True),
-                fields=("seller", "charge"),
-                name="one_payment_per_charge",
-            ),
-        ),
-        migrations.AddConstraint(
-            model_name="payment",
-            constraint=models.CheckConstraint(
-                condition=models.Q(
-                    models.Q(("amount__gt", 0), ("refund_of", None)),
-                    models.Q(("amount__lt", 0), ("refund_of__isnull", False)),
-                    _connector="OR",
-                ),
-                name="only_a_refund_is_negative",
-            ),
-        ),
-        migrations.AddConstraint(
-            model_name="period",
-            constraint=models.UniqueConstraint(fields=("subscription", "start"), name="one_period_per_start"),
-        ),
-        migrations.AddIndex(
-            model_name="periodusage",
-            index=models.Index(condition=models.Q(("has_grown", True)), fields=["id"], name="usage_to_check"),
-        ),
-        migrations.AddIndex(
-            model_name="periodusage",
-            index=models.Index(
-                condition=models.Q(("is_unbilled", True)), fields=["subscription_id"], name="usage_to_bill"
-            ),
-        ),
-        migrations.AddConstraint(
-            model_name="periodusage",
-            constraint=models.UniqueConstraint(
-                fields=("subscription_id", "period_start", "meter", "seller"), name="one_total_per_period"
-            ),
-        ),
-        migrations.AddConstraint(
-            model_name="price",
-            constraint=models.UniqueConstraint(
-                condition=models.Q(("is_current", True)), fields=("plan",), name="one_current_price"
-            ),
-        ),
-        migrations.AddConstraint(
-            model_name="redemption",
-            constraint=models.UniqueConstraint(fields=("coupon", "account"), name="one_redemption_per_account"),
-        ),
-        migrations.AddConstraint(
-            model_name="versionnotice",
-            constraint=models.UniqueConstraint(fields=("topic", "account_id"), name="one_notice_per_version"),
         ),
     ]

@@ -14,6 +14,18 @@ class Migration(migrations.Migration):
 
     operations = [
         migrations.CreateModel(
+            name="Installation",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("catalog_revision", models.PositiveIntegerField(default=0)),
+                ("sealing_key", models.CharField(max_length=64)),
+                ("profiles", models.JSONField(default=dict)),
+            ],
+            options={
+                "constraints": [models.CheckConstraint(condition=models.Q(("id", 1)), name="one_installation")],
+            },
+        ),
+        migrations.CreateModel(
             name="Service",
             fields=[
                 (
@@ -32,52 +44,68 @@ class Migration(migrations.Migration):
             ],
         ),
         migrations.CreateModel(
-            name="Installation",
+            name="Version",
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("catalog_revision", models.PositiveIntegerField(default=0)),
-                ("sealing_key", models.CharField(max_length=64)),
-                ("profiles", models.JSONField(default=dict)),
+                (
+                    "service",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.CASCADE, related_name="versions", to="licensing.service"
+                    ),
+                ),
+                ("slug", models.CharField(max_length=64)),
+                ("upstream", models.TextField()),
+                ("encrypted_upstream_headers", models.TextField(blank=True)),
+                ("timeout", models.DurationField()),
+                ("max_body", models.PositiveBigIntegerField(null=True)),
+                ("cors", models.JSONField(default=list)),
+                ("example", models.TextField(blank=True)),
+                ("openapi", models.TextField(blank=True)),
+                ("allow", models.JSONField(null=True)),
+                ("deprecated", models.DateTimeField(null=True)),
+                ("sunset", models.DateTimeField(null=True)),
+                ("lists_operations", models.BooleanField()),
             ],
             options={
-                "constraints": [models.CheckConstraint(condition=models.Q(("id", 1)), name="one_installation")],
+                "ordering": ["id"],
+                "constraints": [models.UniqueConstraint(fields=("service", "slug"), name="one_version_per_slug")],
             },
         ),
         migrations.CreateModel(
-            name="Key",
+            name="Operation",
             fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 (
-                    "id",
-                    models.CharField(
-                        default=portal.kit.ids.NewId("key"), max_length=32, primary_key=True, serialize=False
+                    "version",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.CASCADE, related_name="operations", to="licensing.version"
                     ),
                 ),
-                ("name", models.CharField(max_length=200)),
-                ("secret_hash", models.CharField(max_length=64, unique=True)),
-                ("secret_ending", models.CharField(max_length=4)),
-                ("previous_secret_hash", models.CharField(blank=True, db_index=True, max_length=64)),
-                ("previous_expires_at", models.DateTimeField(null=True)),
-                ("roles", models.JSONField(default=list)),
-                ("networks", models.JSONField(default=list)),
-                ("expires_at", models.DateTimeField(null=True)),
-                ("revoked_at", models.DateTimeField(null=True)),
-                ("last_used_at", models.DateTimeField(null=True)),
-                ("created_at", models.DateTimeField(default=django.utils.timezone.now)),
+                ("slug", models.CharField(max_length=64)),
+                ("match", models.TextField()),
+                (
+                    "access",
+                    models.CharField(blank=True, choices=[("licensed", "Licensed"), ("open", "Open")], max_length=16),
+                ),
+                ("rate", models.CharField(blank=True, max_length=32)),
+                ("units", models.JSONField(default=dict)),
+                ("allow", models.JSONField(null=True)),
+                ("step", models.JSONField(null=True)),
+            ],
+            options={
+                "ordering": ["id"],
+                "constraints": [models.UniqueConstraint(fields=("version", "slug"), name="one_operation_per_slug")],
+            },
+        ),
+        migrations.CreateModel(
+            name="Plan",
+            fields=[
                 (
                     "seller",
                     models.ForeignKey(
                         on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
                     ),
                 ),
-            ],
-            options={
-                "abstract": False,
-                "base_manager_name": "objects",
-            },
-        ),
-        migrations.CreateModel(
-            name="Plan",
-            fields=[
                 (
                     "id",
                     models.CharField(
@@ -100,25 +128,44 @@ class Migration(migrations.Migration):
                 ("seats", models.PositiveIntegerField(null=True)),
                 ("license_ttl", models.DurationField()),
                 ("created_at", models.DateTimeField(default=django.utils.timezone.now)),
-                (
-                    "seller",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
-                    ),
-                ),
             ],
             options={
                 "abstract": False,
                 "base_manager_name": "objects",
+                "constraints": [
+                    models.UniqueConstraint(fields=("seller", "slug"), name="one_plan_per_slug"),
+                    models.CheckConstraint(
+                        condition=models.Q(("resale", False), ("seats", None), _connector="OR"),
+                        name="no_seats_for_resale",
+                    ),
+                ],
             },
         ),
         migrations.CreateModel(
             name="Subscription",
             fields=[
                 (
+                    "seller",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
+                    ),
+                ),
+                (
                     "id",
                     models.CharField(
                         default=portal.kit.ids.NewId("sub"), max_length=32, primary_key=True, serialize=False
+                    ),
+                ),
+                (
+                    "account",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="subscriptions", to="accounts.account"
+                    ),
+                ),
+                (
+                    "plan",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="subscriptions", to="licensing.plan"
                     ),
                 ),
                 ("starts_at", models.DateTimeField()),
@@ -138,37 +185,92 @@ class Migration(migrations.Migration):
                 ("last_notice", models.CharField(blank=True, max_length=64)),
                 ("last_standing", models.CharField(blank=True, max_length=16)),
                 ("created_at", models.DateTimeField(default=django.utils.timezone.now)),
-                (
-                    "account",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT, related_name="subscriptions", to="accounts.account"
+            ],
+            options={
+                "abstract": False,
+                "base_manager_name": "objects",
+                "indexes": [models.Index(fields=["seller", "created_at"], name="licensing_s_seller__19e9a4_idx")],
+                "constraints": [
+                    models.UniqueConstraint(
+                        condition=models.Q(("trial_ends_at__isnull", False)),
+                        fields=("account",),
+                        name="one_trial_per_account",
                     ),
-                ),
-                (
-                    "plan",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT, related_name="subscriptions", to="licensing.plan"
+                    models.CheckConstraint(
+                        condition=models.Q(
+                            ("anchor__isnull", False), ("trial_ends_at__isnull", False), _connector="OR"
+                        ),
+                        name="only_a_trial_has_no_anchor",
                     ),
-                ),
+                ],
+            },
+        ),
+        migrations.CreateModel(
+            name="Key",
+            fields=[
                 (
                     "seller",
                     models.ForeignKey(
                         on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
                     ),
                 ),
+                (
+                    "id",
+                    models.CharField(
+                        default=portal.kit.ids.NewId("key"), max_length=32, primary_key=True, serialize=False
+                    ),
+                ),
+                (
+                    "subscription",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="keys", to="licensing.subscription"
+                    ),
+                ),
+                ("name", models.CharField(max_length=200)),
+                ("secret_hash", models.CharField(max_length=64, unique=True)),
+                ("secret_ending", models.CharField(max_length=4)),
+                ("previous_secret_hash", models.CharField(blank=True, db_index=True, max_length=64)),
+                ("previous_expires_at", models.DateTimeField(null=True)),
+                ("roles", models.JSONField(default=list)),
+                ("networks", models.JSONField(default=list)),
+                ("expires_at", models.DateTimeField(null=True)),
+                ("revoked_at", models.DateTimeField(null=True)),
+                ("last_used_at", models.DateTimeField(null=True)),
+                ("created_at", models.DateTimeField(default=django.utils.timezone.now)),
             ],
             options={
                 "abstract": False,
                 "base_manager_name": "objects",
+                "indexes": [models.Index(fields=["seller", "created_at"], name="licensing_k_seller__40c939_idx")],
             },
         ),
         migrations.CreateModel(
             name="LicenseKey",
             fields=[
                 (
+                    "seller",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
+                    ),
+                ),
+                (
                     "id",
                     models.CharField(
                         default=portal.kit.ids.NewId("lic"), max_length=32, primary_key=True, serialize=False
+                    ),
+                ),
+                (
+                    "key",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.CASCADE, related_name="license_keys", to="licensing.key"
+                    ),
+                ),
+                (
+                    "subscription",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="license_keys",
+                        to="licensing.subscription",
                     ),
                 ),
                 ("secret_hash", models.CharField(max_length=64, unique=True)),
@@ -184,136 +286,14 @@ class Migration(migrations.Migration):
                 ("address", models.CharField(blank=True, max_length=45)),
                 ("expires_at", models.DateTimeField()),
                 ("created_at", models.DateTimeField(default=django.utils.timezone.now)),
-                (
-                    "key",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE, related_name="license_keys", to="licensing.key"
-                    ),
-                ),
-                (
-                    "seller",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.seller"
-                    ),
-                ),
-                (
-                    "subscription",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="license_keys",
-                        to="licensing.subscription",
-                    ),
-                ),
             ],
             options={
                 "abstract": False,
                 "base_manager_name": "objects",
+                "indexes": [
+                    models.Index(fields=["state", "expires_at"], name="licensing_l_state_3d13d9_idx"),
+                    models.Index(fields=["subscription", "state"], name="licensing_l_subscri_4f9ded_idx"),
+                ],
             },
-        ),
-        migrations.AddField(
-            model_name="key",
-            name="subscription",
-            field=models.ForeignKey(
-                on_delete=django.db.models.deletion.PROTECT, related_name="keys", to="licensing.subscription"
-            ),
-        ),
-        migrations.CreateModel(
-            name="Version",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("slug", models.CharField(max_length=64)),
-                ("upstream", models.TextField()),
-                ("encrypted_upstream_headers", models.TextField(blank=True)),
-                ("timeout", models.DurationField()),
-                ("max_body", models.PositiveBigIntegerField(null=True)),
-                ("cors", models.JSONField(default=list)),
-                ("example", models.TextField(blank=True)),
-                ("openapi", models.TextField(blank=True)),
-                ("allow", models.JSONField(null=True)),
-                ("deprecated", models.DateTimeField(null=True)),
-                ("sunset", models.DateTimeField(null=True)),
-                ("lists_operations", models.BooleanField()),
-                (
-                    "service",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE, related_name="versions", to="licensing.service"
-                    ),
-                ),
-            ],
-            options={
-                "ordering": ["id"],
-            },
-        ),
-        migrations.CreateModel(
-            name="Operation",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("slug", models.CharField(max_length=64)),
-                ("match", models.TextField()),
-                (
-                    "access",
-                    models.CharField(blank=True, choices=[("licensed", "Licensed"), ("open", "Open")], max_length=16),
-                ),
-                ("rate", models.CharField(blank=True, max_length=32)),
-                ("units", models.JSONField(default=dict)),
-                ("allow", models.JSONField(null=True)),
-                ("step", models.JSONField(null=True)),
-                (
-                    "version",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE, related_name="operations", to="licensing.version"
-                    ),
-                ),
-            ],
-            options={
-                "ordering": ["id"],
-            },
-        ),
-        migrations.AddConstraint(
-            model_name="plan",
-            constraint=models.UniqueConstraint(fields=("seller", "slug"), name="one_plan_per_slug"),
-        ),
-        migrations.AddConstraint(
-            model_name="plan",
-            constraint=models.CheckConstraint(
-                condition=models.Q(("resale", False), ("seats", None), _connector="OR"), name="no_seats_for_resale"
-            ),
-        ),
-        migrations.AddIndex(
-            model_name="subscription",
-            index=models.Index(fields=["seller", "created_at"], name="licensing_s_seller__19e9a4_idx"),
-        ),
-        migrations.AddConstraint(
-            model_name="subscription",
-            constraint=models.UniqueConstraint(
-                condition=models.Q(("trial_ends_at__isnull", False)), fields=("account",), name="one_trial_per_account"
-            ),
-        ),
-        migrations.AddConstraint(
-            model_name="subscription",
-            constraint=models.CheckConstraint(
-                condition=models.Q(("anchor__isnull", False), ("trial_ends_at__isnull", False), _connector="OR"),
-                name="only_a_trial_has_no_anchor",
-            ),
-        ),
-        migrations.AddIndex(
-            model_name="licensekey",
-            index=models.Index(fields=["state", "expires_at"], name="licensing_l_state_3d13d9_idx"),
-        ),
-        migrations.AddIndex(
-            model_name="licensekey",
-            index=models.Index(fields=["subscription", "state"], name="licensing_l_subscri_4f9ded_idx"),
-        ),
-        migrations.AddIndex(
-            model_name="key",
-            index=models.Index(fields=["seller", "created_at"], name="licensing_k_seller__40c939_idx"),
-        ),
-        migrations.AddConstraint(
-            model_name="version",
-            constraint=models.UniqueConstraint(fields=("service", "slug"), name="one_version_per_slug"),
-        ),
-        migrations.AddConstraint(
-            model_name="operation",
-            constraint=models.UniqueConstraint(fields=("version", "slug"), name="one_operation_per_slug"),
         ),
     ]

@@ -1,7 +1,6 @@
 """The `tollhouse` command, run as a user runs it: its own processes, its own data folder."""
 
 import os
-import shutil
 import subprocess
 import sys
 from contextlib import suppress
@@ -10,7 +9,6 @@ from pathlib import Path
 import psutil
 import pytest
 import redis
-from django.conf import settings
 
 from portal.environment import Home
 from tests.support.mail import Mailbox, link_in
@@ -21,9 +19,6 @@ COMMAND = str(Path(sys.executable).with_name("tollhouse"))
 
 
 class Installation:
-    # A data folder that has been migrated once, which takes longer than most tests.
-    template = None
-
     def __init__(self, folder):
         folder.mkdir(exist_ok=True)
         self.folder, self.home, self.port = folder, folder / "home", free_port()
@@ -49,16 +44,6 @@ class Installation:
     @property
     def log(self):
         return (self.folder / "log").read_text()
-
-    def migrated(self):
-        if Installation.template is None:
-            self.output_of("migrate")
-            Installation.template = shutil.copytree(self.home, settings.HOME.path / "template")
-            for made in ("secret_key", "migrate.lock"):
-                (Installation.template / made).unlink()
-        else:
-            shutil.copytree(Installation.template, self.home)
-        return self
 
     def spawn(self, *arguments):
         with (self.folder / "log").open("w") as log:
@@ -100,12 +85,7 @@ def is_gone(process):
 
 
 @pytest.fixture
-def empty_installation(tmp_path):
+def installation(tmp_path):
     made = Installation(tmp_path)
     yield made
     made.stop()
-
-
-@pytest.fixture
-def installation(empty_installation):
-    return empty_installation.migrated()

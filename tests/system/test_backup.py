@@ -21,7 +21,7 @@ from tests.support.shop import Shop
 from tests.support.upstream import Upstream
 from tests.support.waiting import eventually, free_port
 
-pytestmark = [pytest.mark.no_sql, pytest.mark.thorough]
+pytestmark = [pytest.mark.no_sql, pytest.mark.thorough, pytest.mark.xdist_group("backup")]
 
 GUIDE = Path(__file__).parent.parent.parent / "docs/deployment.md"
 MOVERS = ("tollhouse:job:move_journal", "tollhouse:job:move_access_log")
@@ -71,7 +71,7 @@ def refused(installation, *arguments):
 @pytest.fixture(scope="module")
 def saved(tmp_path_factory):
     """A backup of 7 calls of a quota of 9: 2 in SQL, 2 moved but not yet trimmed, and 3 in Redis alone."""
-    source = Installation(tmp_path_factory.mktemp("source")).migrated()
+    source = Installation(tmp_path_factory.mktemp("source"))
     with Upstream() as upstream:
         try:
             source.start()

@@ -19,14 +19,14 @@ from tests.support.installation import COMMAND, Installation
 from tests.support.shop import Shop
 from tests.support.waiting import eventually, free_port, program
 
-pytestmark = [pytest.mark.no_sql, pytest.mark.thorough]
+pytestmark = [pytest.mark.no_sql, pytest.mark.thorough, pytest.mark.xdist_group("deployment")]
 
 CLIENT = "127.0.0.7"
 
 
 @pytest.fixture(scope="module")
 def served(tmp_path_factory):
-    installation = Installation(tmp_path_factory.mktemp("served")).migrated()
+    installation = Installation(tmp_path_factory.mktemp("served"))
     installation.tls_port = free_port()
     installation.environment |= {
         "TOLLHOUSE_URL": f"https://shop.localhost:{installation.tls_port}",

@@ -29,7 +29,7 @@ PER_CALL = {"currency": "USD", "usage": {"calls": {"model": "per_unit", "unit": 
 
 @pytest.fixture(scope="module")
 def system(tmp_path_factory):
-    installation = Installation(tmp_path_factory.mktemp("faults")).migrated()
+    installation = Installation(tmp_path_factory.mktemp("faults"))
     installation.environment["TOLLHOUSE_JOURNAL_LIMIT"] = str(JOURNAL_LIMIT)
     installation.start()
     installation.seller = installation.shop("http://127.0.0.1:1")
@@ -233,7 +233,7 @@ def test_what_is_past_a_bound_is_refused_under_a_memory_cap(system, payer):
     try:
         for answer, said in [
             (shop.api("POST", "catalog", data=laughs), "500,000 values at most"),
-            (shop.api("POST", "catalog", data="[" * 100_000), "64 levels"),
+            (shop.api("POST", "catalog", data="[" * 100_000), "nest"),
             (shop.api("POST", "catalog", data="[" + "1," * 4_000_000 + "]"), "500,000 values at most"),
             (shop.api("POST", "catalog", many), "10,000 at most"),
             (shop.api("POST", "services", {"slug": "a", "upstream": "http://a", "openapi": laughs}), "500,000 values"),

@@ -13,7 +13,7 @@ from tests.support.shop import Shop, refusal, web_session
 from tests.support.waiting import at_once, free_port
 from tests.support.workflows import load_example, with_role
 
-pytestmark = pytest.mark.no_sql
+pytestmark = [pytest.mark.no_sql, pytest.mark.xdist_group("other_gateways")]
 
 ENTRY_POINTS = (
     "[tollhouse.identity]\nbadge = sample_plugins:Badge\n[tollhouse.checks]\npurpose = sample_plugins:Purpose\n"
@@ -47,7 +47,7 @@ def install_plugins(folder):
 
 @pytest.fixture(scope="module")
 def served(tmp_path_factory):
-    installation = Installation(tmp_path_factory.mktemp("served")).migrated()
+    installation = Installation(tmp_path_factory.mktemp("served"))
     installation.environment["PYTHONPATH"] = str(install_plugins(installation.folder))
     installation.start("serve", "--workers", "2")
     yield installation

@@ -18,13 +18,13 @@ from tests.support.shop import refusal, web_session
 from tests.support.upstream import Upstream
 from tests.support.waiting import at_once, eventually, free_port
 
-pytestmark = pytest.mark.no_sql
+pytestmark = [pytest.mark.no_sql, pytest.mark.xdist_group("serve")]
 
 
 @pytest.fixture(scope="module")
 def served(tmp_path_factory):
     """One installation with two web workers, for the tests that leave it as they found it."""
-    installation = Installation(tmp_path_factory.mktemp("served")).migrated()
+    installation = Installation(tmp_path_factory.mktemp("served"))
     installation.authority = trustme.CA()
     installation.authority.cert_pem.write_to_path(installation.folder / "authority.pem")
     installation.environment["SSL_CERT_FILE"] = str(installation.folder / "authority.pem")
