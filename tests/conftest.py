@@ -24,7 +24,7 @@ from tests.support.waiting import eventually
 hypothesis_settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=200)
 hypothesis_settings.load_profile("seeded")
 
-pytest_plugins = ["tests.support.browser", "tests.support.installation"]
+pytest_plugins = ["tests.support.browser", "tests.support.installation", "tests.support.planted"]
 
 
 @pytest.fixture(scope="session")

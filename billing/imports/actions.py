@@ -95,6 +95,10 @@ def _create(upload: Import, intake: Intake, by: Actor, now: datetime) -> None:
                 accounts[row.email] = Account(name=row.name, email=row.email, approved_at=now, created_at=now)
                 account_ids[row.email] = accounts[row.email].id
             pairs.append(_subscription(row, account_ids[row.email], prices.get(row.plan.id), now))
+        # In the file's order, and each at a time of its own, so that a list need not sort them all for one page.
+        made: list[Account | Subscription] = [*accounts.values(), *(subscription for subscription, _ in pairs)]
+        for number, one in enumerate(made, 2 * start):
+            one.created_at = now + timedelta(microseconds=number)
         Account.objects.bulk_create(accounts.values())
         Subscription.objects.bulk_create(subscription for subscription, _ in pairs)
         Schedule.objects.bulk_create(schedule for _, schedule in pairs)

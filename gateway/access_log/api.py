@@ -35,8 +35,8 @@ class BurstSerializer(serializers.Serializer[object]):
 class AccessFilter(django_filters.FilterSet):
     request_id = django_filters.CharFilter()
     account = django_filters.CharFilter("account_id")
-    subscription = django_filters.CharFilter("subscription_id")
-    key = django_filters.CharFilter("key_id")
+    subscription = django_filters.CharFilter("subscription_id", method=search.of_one)
+    key = django_filters.CharFilter("key_id", method=search.of_one)
     address = django_filters.CharFilter()
     operation = django_filters.CharFilter()
     verdict = django_filters.CharFilter()

@@ -5,7 +5,8 @@ from typing import Any
 from django.db import DatabaseError
 from django.db.models import Max, Min, Q, QuerySet, Sum
 
-from gateway.models import AccessEntry
+from gateway.models import AccessEntry, Subscriber
+from licensing.models import Key, Subscription
 from portal.kit.addresses import parse_address
 
 logger = logging.getLogger(__name__)
@@ -20,10 +21,22 @@ FIELDS_BY_PREFIX = {
 }
 
 
+def of_one(entries: QuerySet[AccessEntry], field: str, value: str) -> QuerySet[AccessEntry]:
+    """A subscription's or client's entries are found through its account, which spares the log two more indexes."""
+    holders = {
+        "sub": Subscription.objects.values_list("account_id"),
+        "key": Key.objects.values_list("subscription__account_id"),
+        "sbr": Subscriber.objects.values_list("subscription__account_id"),
+    }.get(value.partition("_")[0])
+    if holders is not None and (account := holders.filter(pk=value).first()):
+        entries = entries.filter(account_id=account[0])
+    return entries.filter(**{field: value})
+
+
 def matching(entries: QuerySet[AccessEntry], text: str) -> QuerySet[AccessEntry]:
     """One search box: what the text looks like decides where it is looked for."""
     if field := FIELDS_BY_PREFIX.get(text.partition("_")[0] if "_" in text else ""):
-        return entries.filter(**{field: text})
+        return of_one(entries, field, text)
     if text.isascii() and text.isdecimal() and len(text) == 3:
         return entries.filter(status=int(text))
     if address := parse_address(text):

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import json
+from base64 import urlsafe_b64decode, urlsafe_b64encode
 from collections.abc import Iterable, Mapping
+from datetime import UTC, datetime
 from decimal import Decimal
 from typing import IO, TYPE_CHECKING, Any
 
-from django.core.exceptions import ValidationError
 from django.db import DataError
-from rest_framework.exceptions import NotFound, ParseError
+from rest_framework.exceptions import ParseError
 from rest_framework.negotiation import DefaultContentNegotiation
 from rest_framework.pagination import CursorPagination
 from rest_framework.parsers import BaseParser
@@ -17,6 +18,7 @@ from rest_framework.permissions import BasePermission
 from rest_framework.renderers import BaseRenderer
 from rest_framework.request import Request
 from rest_framework.response import Response
+from rest_framework.utils.urls import replace_query_param
 
 from portal.kit.refusals import Invalid
 
@@ -64,14 +66,28 @@ class Cursor(CursorPagination):
     page_size_query_param = "limit"
     max_page_size = 500
 
-    def paginate_queryset(self, *args: Any, **kwargs: Any) -> Any:
+    def paginate_queryset(self, queryset: Any, request: Request, view: Any = None) -> list[Any]:
+        """The cursor names the last row. DRF's counts the rows that share its time, and loops past 1,000 of them."""
+        field, size = self.ordering[0].lstrip("-"), self.get_page_size(request) or 1
+        rows = queryset.order_by(*self.ordering)
         try:
-            return super().paginate_queryset(*args, **kwargs)
-        except (NotFound, ValidationError, ValueError, OverflowError, DataError):
+            if cursor := request.query_params.get("cursor"):
+                written, last_id = urlsafe_b64decode(cursor).decode().split(" ")
+                moment = datetime.fromisoformat(written).astimezone(UTC)
+                rows = rows.filter(**{f"{field}__lte": moment}).exclude(**{field: moment, "pk__gte": last_id})
+            found = list(rows[: size + 1])
+        except (ValueError, OverflowError, DataError):
             raise Invalid(cursor="Use the address in 'next' as it is.") from None
+        self._next = None
+        if len(found) > size:
+            position = f"{getattr(found[size - 1], field).isoformat()} {found[size - 1].pk}"
+            self._next = replace_query_param(
+                request.build_absolute_uri(), "cursor", urlsafe_b64encode(position.encode()).decode()
+            )
+        return found[:size]
 
     def get_paginated_response(self, data: Any) -> Response:
-        return Response({"results": data, "next": self.get_next_link()})
+        return Response({"results": data, "next": self._next})
 
     def get_paginated_response_schema(self, schema: dict[str, Any]) -> dict[str, Any]:
         properties = {"results": schema, "next": {"type": "string", "format": "uri", "nullable": True}}

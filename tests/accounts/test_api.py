@@ -1,5 +1,7 @@
 import pytest
 
+from accounts.models import Account
+from accounts.tenancy import seller_scope
 from tests.support.pages import member
 from tests.support.shop import new_token, refusal
 from tests.support.waiting import at_once
@@ -101,3 +103,13 @@ def test_the_audit_trail_says_who_changed_what(shop, customer):
 def test_an_account_with_a_history_cannot_be_deleted(shop, customer):
     assert refusal(shop.api("DELETE", f"accounts/{customer.account}")) == (409, "conflict")
     assert shop.api("DELETE", f"accounts/{shop.account()['id']}").status_code == 204
+
+
+def test_a_list_reaches_every_row_when_thousands_were_made_at_one_moment(clock, shop):
+    with seller_scope(shop.seller.id):
+        Account.objects.bulk_create(Account(name="Sample", email="sample@example.com") for _ in range(2100))
+    seen, address = [], "accounts?limit=500"
+    for _ in range(5):
+        page = shop.get(address.partition("/api/v1/")[2] or address)
+        seen, address = seen + [account["id"] for account in page["results"]], page["next"]
+    assert (len(seen), len(set(seen)), address) == (2100, 2100, None)

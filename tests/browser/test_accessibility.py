@@ -2,13 +2,13 @@ import pytest
 from axe_playwright_python.sync_playwright import Axe
 from django.conf import settings
 
-from tests.portal.test_firewall import pages, victim  # noqa: F401
 from tests.support.pages import Visitor, member
+from tests.support.planted import pages
 
 pytestmark = [pytest.mark.no_sql, pytest.mark.thorough]
 
 
-def test_axe_finds_no_serious_violation_and_no_page_is_wider_than_a_phone(victim, shop, new_page):  # noqa: F811
+def test_axe_finds_no_serious_violation_and_no_page_is_wider_than_a_phone(victim, shop, new_page):
     addresses = [address for name, address, _ in pages(victim) if name != "sign-out"]
     addresses += ["/refusals/rate_limited", "/docs/echo/v1", "/docs/echo/v1?operation=POST+/notes/{note}"]
     of_the_operator = ["/catalog/new-service", "/services/echo/v1/edit", "/services/echo/v1/test"]

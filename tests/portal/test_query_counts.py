@@ -5,8 +5,8 @@ from django.test.utils import CaptureQueriesContext
 from django.urls import reverse
 
 from tests.portal.firewall_routes import PAGES
-from tests.portal.test_firewall import routes
 from tests.support.pages import Visitor, member
+from tests.support.planted import routes
 from tests.support.shop import run_jobs
 
 NOTES = {

@@ -13,7 +13,7 @@ from schemathesis.specs.openapi.checks import (
 )
 
 from tests.portal.firewall_routes import MANAGEMENT
-from tests.portal.test_firewall import family, routes, victim  # noqa: F401
+from tests.support.planted import family, routes
 
 CHECKS = [not_a_server_error, status_code_conformance, content_type_conformance, response_schema_conformance]
 EXAMPLES = 10
@@ -33,7 +33,7 @@ def loopback_only(monkeypatch):
     monkeypatch.setattr(socket, "getaddrinfo", guarded)
 
 
-def test_no_request_gets_a_5xx_or_an_answer_that_the_schema_does_not_describe(victim, shop, loopback_only):  # noqa: F811
+def test_no_request_gets_a_5xx_or_an_answer_that_the_schema_does_not_describe(victim, shop, loopback_only):
     schema = schemathesis.openapi.from_dict(shop.http("GET", "/api/v1/openapi.json").json())
     operations = sorted((result.ok() for result in schema.get_all_operations()), key=lambda one: one.method == "delete")
     # Ids of rows that exist, since a made-up one gets no further than a 404.

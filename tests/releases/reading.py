@@ -1,0 +1,29 @@
+import json
+from pathlib import Path
+
+import yaml
+from django.apps import apps
+
+from accounts.tenancy import across_sellers
+
+FOLDER = Path(__file__).parent
+
+
+def row_counts():
+    ours = [
+        model for model in apps.get_models() if model._meta.app_label in ("accounts", "licensing", "billing", "gateway")
+    ]
+    with across_sellers("a test counts every row"):
+        return {model._meta.label: model.objects.count() for model in ours}
+
+
+def answers_at(shop, addresses):
+    """What the management API says at each address that can be read."""
+    said = {}
+    for address in addresses:
+        answer = shop.api("GET", address.removeprefix("/api/v1/"))
+        text = answer.text.replace(f"localhost:{shop.port}", "localhost:PORT")
+        read = {"application/json": json.loads, "application/yaml": yaml.safe_load, "text/csv": str.splitlines}
+        if answer.ok and (reader := read.get(answer.headers["Content-Type"].partition(";")[0])):
+            said[address] = reader(text)
+    return said

@@ -1,0 +1,39 @@
+"""Records this version's data set, once, when it is released: pytest tests/releases/record.py"""
+
+import json
+import subprocess
+from importlib.metadata import version
+
+from django.conf import settings
+
+from billing.tasks import MOVE_JOURNAL
+from gateway.tasks import MOVE_ACCESS_LOG
+from tests.releases.reading import FOLDER, answers_at, row_counts
+from tests.support.installation import COMMAND
+from tests.support.pages import PASSWORD
+from tests.support.planted import family, routes
+from tests.support.shop import flush_access_log
+
+# Live sessions are in Redis alone, and reading an export adds to the audit trail.
+LEFT_OUT = (None, "api-sessions", "api-export")
+
+
+def test_record(victim, shop):
+    folder = FOLDER / version("tollhouse")
+    folder.mkdir()
+    shop.service("secretive", upstream_headers={"X-Upstream-Key": "sample"})
+    # These stay in Redis, so that the backup holds the journal's and the log's formats too.
+    waiting = victim.shop.customer("retail")
+    assert victim.shop.http("POST", "/gw/echo/v1/notes/later", {"X-API-Key": waiting.secret}).ok
+    flush_access_log()
+    subprocess.run([COMMAND, "backup", folder / "backup.zip"], check=True, cwd=settings.HOME.path)
+    rows = row_counts()
+    MOVE_JOURNAL.run(wait=True), MOVE_ACCESS_LOG.run(wait=True)
+    addresses = [victim.address(name, parameters) for name, parameters in routes() if family(name) not in LEFT_OUT]
+    recorded = {
+        "user": {"email": "zzmarker-owner@example.com", "password": PASSWORD},
+        "key": waiting.secret,
+        "rows": rows,
+        "answers": {seller.token: answers_at(seller, addresses) for seller in (shop, victim.shop)},
+    }
+    (folder / "recorded.json").write_text(json.dumps(recorded, indent=1) + "\n")
