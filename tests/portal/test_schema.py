@@ -1,10 +1,13 @@
 """The management API against its own schema."""
 
 import socket
+from unittest import SkipTest
 
 import pytest
 import schemathesis
 from hypothesis import HealthCheck, Phase, given, settings
+from hypothesis.errors import Unsatisfiable
+from schemathesis import GenerationMode
 from schemathesis.checks import not_a_server_error
 from schemathesis.specs.openapi.checks import (
     content_type_conformance,
@@ -33,14 +36,15 @@ def loopback_only(monkeypatch):
     monkeypatch.setattr(socket, "getaddrinfo", guarded)
 
 
-def test_no_request_gets_a_5xx_or_an_answer_that_the_schema_does_not_describe(victim, shop, loopback_only):
+@pytest.mark.parametrize("mode", GenerationMode)
+def test_no_request_gets_a_5xx_or_an_answer_that_the_schema_does_not_describe(victim, shop, loopback_only, mode):
     schema = schemathesis.openapi.from_dict(shop.http("GET", "/api/v1/openapi.json").json())
     operations = sorted((result.ok() for result in schema.get_all_operations()), key=lambda one: one.method == "delete")
     # Ids of rows that exist, since a made-up one gets no further than a 404.
     real = {
         victim.address(name, dict.fromkeys(parameters)) for name, parameters in routes() if family(name) in MANAGEMENT
     }
-    failures, succeeded = {}, set()
+    failures, reached = {}, set()
     for operation in operations:
         parts = operation.path.split("/")
         known = (address.split("/") for address in sorted(real))
@@ -50,20 +54,26 @@ def test_no_request_gets_a_5xx_or_an_answer_that_the_schema_does_not_describe(vi
             if len(one) == len(parts) and all(a == b or b[:1] == "{" for a, b in zip(one, parts, strict=True))
         )
         ids = {part[1:-1]: value for part, value in zip(parts, next(fits, []), strict=False) if part[:1] == "{"}
-        strategy = operation.as_strategy(path_parameters=ids) if ids else operation.as_strategy()
+        strategy = operation.as_strategy(generation_mode=mode, **({"path_parameters": ids} if ids else {}))
 
         @settings(max_examples=EXAMPLES, phases=[Phase.generate], suppress_health_check=list(HealthCheck))
         @given(strategy)
         def check(case):
-            headers = {"Authorization": f"Bearer {victim.shop.token}"}
-            answer = case.call(base_url=f"http://127.0.0.1:{shop.port}", session=shop.session, headers=headers)
-            if answer.status_code < 300:
-                succeeded.add(case.operation.label)
-            case.validate_response(answer, checks=CHECKS)
+            # The operator gets its turn at what a reseller may not do.
+            for token in (victim.shop.token, shop.token):
+                headers = {"Authorization": f"Bearer {token}"}
+                answer = case.call(base_url=f"http://127.0.0.1:{shop.port}", session=shop.session, headers=headers)
+                reached.add((case.operation.label, answer.status_code // 100))
+                case.validate_response(answer, checks=CHECKS)
+                if answer.status_code != 403:
+                    break
 
         try:
             check()
+        except (SkipTest, Unsatisfiable):
+            assert mode.is_negative, "Only an operation that takes nothing has no wrong input."
         except BaseExceptionGroup as failure:
             failures[operation.label] = [str(one)[:600] for one in failure.exceptions]
     assert failures == {}
-    assert len(succeeded) > len(operations) / 2
+    wanted = 4 if mode.is_negative else 2
+    assert sum(kind == wanted for _, kind in reached) > len(operations) / 3
