@@ -11,6 +11,8 @@ from portal.kit.refusals import Invalid
 
 # Gold, test codes and the like have no smallest unit.
 DECIMALS: dict[str, int] = {currency.code: currency.exponent for currency in Currency if currency.exponent is not None}
+# The most for one line of an invoice. Thousands of these, with tax, still add up within 64 bits.
+LARGEST_LINE = 10**15
 
 
 def round_half_up(exact: Fraction) -> int:

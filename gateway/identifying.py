@@ -1,5 +1,6 @@
 """Who is calling: the holder of a key, or the subscriber whom a trusted gateway vouches for."""
 
+from gateway.calls import Call
 from gateway.grants.cache import GrantCache
 from gateway.grants.grant import Grant
 from gateway.ledger.book import Stale
@@ -13,7 +14,7 @@ async def identify(verdict: Verdict, public: Grant, grants: GrantCache) -> Grant
     if call.gateway_secret:
         vouching = await grants.for_secret(call.gateway_secret, public, call.now)
     elif gateway_id := _certified_gateway(verdict, public):
-        vouching = await grants.for_gateway(gateway_id, call.now)
+        vouching = await _still_certified(gateway_id, call, public, grants)
     else:
         grant = call.credential and await grants.for_secret(call.credential.secret, public, call.now)
         return grant if grant and grant.caller else public
@@ -42,3 +43,14 @@ def _certified_gateway(verdict: Verdict, public: Grant) -> str | None:
     if certificate is None or not certificate.is_in_date(verdict.call.now):
         return None
     return public.certified_gateways.get((verdict.seller_id, certificate.fingerprint))
+
+
+async def _still_certified(gateway_id: str, call: Call, public: Grant, grants: GrantCache) -> Grant | None:
+    """The public grant named this gateway, and a licensed call does not check that grant's versions."""
+    assert call.certificate is not None
+    vouching = await grants.for_gateway(gateway_id, call.now)
+    if vouching and vouching.voucher and vouching.voucher.certificate_fingerprint != call.certificate.fingerprint:
+        grants.forget(public)
+        grants.forget(vouching)
+        raise Stale
+    return vouching

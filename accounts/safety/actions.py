@@ -32,8 +32,8 @@ def tell(user: User, template: str, *, now: datetime, **context: Any) -> None:
     queue_mail(user.seller, user.email, f"accounts/mail/{template}.txt", account_id=user.account_id, now=now, **context)
 
 
-def end_sessions(user: User, *also_changed: str) -> None:
-    """All of them. A page then renews its own. The caller holds the user's lock."""
+def sign_out_everywhere(user: User, *also_changed: str) -> None:
+    """A page then renews its own sign-in. The caller holds the user's lock."""
     user.session_epoch += 1
     user.save(update_fields=["session_epoch", *also_changed])
 
@@ -41,7 +41,7 @@ def end_sessions(user: User, *also_changed: str) -> None:
 @transaction.atomic
 def sign_out_elsewhere(user: User) -> None:
     lock(user)
-    end_sessions(user)
+    sign_out_everywhere(user)
     trail.record("user.signed_out_elsewhere", user, by=Actor.of(user), account_id=user.account_id)
 
 
@@ -51,7 +51,7 @@ def change_password(user: User, *, current_password: str, password: str, now: da
     with transaction.atomic():
         lock(user)
         user.password = password_hash
-        end_sessions(user, "password")
+        sign_out_everywhere(user, "password")
         Ticket.objects.filter(purpose=Purpose.RESET, email=user.email).delete()
         trail.record("user.password_changed", user, by=Actor.of(user), account_id=user.account_id)
         tell(user, "password_changed", now=now)

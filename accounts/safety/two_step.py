@@ -7,7 +7,7 @@ from django.db import transaction
 from accounts.audit import trail
 from accounts.models import User
 from accounts.safety import codes
-from accounts.safety.actions import confirm_password, end_sessions, tell
+from accounts.safety.actions import confirm_password, sign_out_everywhere, tell
 from accounts.viewers import Actor
 from portal.kit.changes import lock
 from portal.kit.encryption import Undecryptable, decrypt, encrypt
@@ -42,7 +42,7 @@ def turn_on(user: User, secret: str, *, code: str, current_password: str, now: d
             raise Refusal("conflict", "Two-step sign-in is already on.")
         user.encrypted_totp_secret, user.last_totp_step = encrypt(secret), step
         fresh = _fresh_recovery_codes(user)
-        end_sessions(user, "encrypted_totp_secret", "last_totp_step", "recovery_hashes")
+        sign_out_everywhere(user, "encrypted_totp_secret", "last_totp_step", "recovery_hashes")
         _record("two_step_turned_on", user)
         tell(user, "two_step_on", now=now)
     return fresh
@@ -116,6 +116,6 @@ def _remove(user: User, action: str, *, by: Actor, now: datetime) -> None:
     if not user.has_two_step:
         raise Refusal("conflict", "Two-step sign-in is not on for this person.")
     user.encrypted_totp_secret, user.last_totp_step, user.recovery_hashes = "", 0, []
-    end_sessions(user, "encrypted_totp_secret", "last_totp_step", "recovery_hashes")
+    sign_out_everywhere(user, "encrypted_totp_secret", "last_totp_step", "recovery_hashes")
     _record(action, user, by)
     tell(user, "two_step_off", is_own_doing=by.id == user.id, now=now)

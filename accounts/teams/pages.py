@@ -1,5 +1,4 @@
 from django import forms
-from django.core.exceptions import PermissionDenied
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, render
 from django.urls import reverse
@@ -7,6 +6,7 @@ from django.urls import reverse
 from accounts.access import public, signed_in
 from accounts.models import User
 from accounts.roles import Ability, Role
+from accounts.safety.pages import own_user
 from accounts.teams import actions
 from accounts.tickets import Purpose
 from accounts.users.forms import JoinForm
@@ -111,8 +111,7 @@ def remove_member(request: Visit, user_id: str) -> HttpResponse:
 
 @signed_in()
 def leave(request: Visit) -> HttpResponse:
-    if (user := request.viewer.user) is None:
-        raise PermissionDenied
+    user = own_user(request)
     return form_page(
         request,
         act=lambda _: actions.remove_member(user, by=request.viewer.actor),

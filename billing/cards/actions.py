@@ -92,7 +92,7 @@ def start_checkout(account: Account, invoice: Invoice | None, *, now: datetime) 
         failure = error.failure if isinstance(error, Failed) else Failure.UNANSWERED
         CardAttempt.objects.filter(pk=attempt.pk).update(state=CardAttempt.State.FAILED, failure=failure, check_at=None)
         if failure == Failure.UNKNOWN_CARD:
-            BillingProfile.objects.filter(account=account).update(provider_customer="", provider_card="", card_name="")
+            attempts.forget_customer(account.id)
         raise Refusal("conflict", EXPLANATIONS.get(failure, "Card payments are not possible right now.")) from None
     attempt.details = {"page": page}
     attempt.save(update_fields=["reference", "details"])

@@ -102,6 +102,10 @@ def _save_card(attempt: CardAttempt, card: Card, now: datetime) -> None:
         settling.start_waiting(waiting, by=PROVIDER, now=now)
 
 
+def forget_customer(account_id: str) -> None:
+    BillingProfile.objects.filter(account_id=account_id).update(provider_customer="", provider_card="", card_name="")
+
+
 def _after_failed_renewal(invoice: Invoice, failure: Failure, now: datetime) -> None:
     tried = invoice.card_attempts.filter(kind=Kind.RENEWAL).count()
     may_retry = failure in (Failure.DECLINED, Failure.REJECTED) and tried <= len(RETRIES)
@@ -109,9 +113,7 @@ def _after_failed_renewal(invoice: Invoice, failure: Failure, now: datetime) -> 
     invoice.is_carried_over = failure == Failure.TOO_SMALL and not invoice.subscription.awaits_payment
     invoice.save(update_fields=["charge_at", "is_carried_over"])
     if failure == Failure.UNKNOWN_CARD:
-        BillingProfile.objects.filter(account_id=invoice.account_id).update(
-            provider_customer="", provider_card="", card_name=""
-        )
+        forget_customer(invoice.account_id)
     if invoice.is_carried_over:
         settling.settle(invoice.account, invoice.currency, now=now)
         return

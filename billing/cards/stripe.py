@@ -2,6 +2,7 @@
 
 import json
 import logging
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
@@ -39,7 +40,9 @@ def _scale(currency: str) -> Fraction:
 
 def to_stripe(minor: int, currency: str) -> int:
     """Up, where Stripe's unit is the coarser, so that the invoice is covered. The excess becomes credit."""
-    return -int(-minor * _scale(currency) // 1)
+    # Stripe has asked for the last of three decimals to be zero.
+    step = 10 if currency in THREE_DECIMAL else 1
+    return math.ceil(minor * _scale(currency) / step) * step
 
 
 def from_stripe(amount: int, currency: str) -> int:

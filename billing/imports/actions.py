@@ -21,6 +21,7 @@ from billing.models import Import, Price, Schedule
 from licensing.models import LOGINS_METER, Subscription
 from licensing.periods import period_at
 from licensing.services.actions import hold_catalog
+from portal.kit import grant_versions
 from portal.kit.changes import lock
 from portal.kit.jobs import isolated
 from portal.kit.redis_handle import client
@@ -102,6 +103,10 @@ def _create(upload: Import, intake: Intake, by: Actor, now: datetime) -> None:
         Account.objects.bulk_create(accounts.values())
         Subscription.objects.bulk_create(subscription for subscription, _ in pairs)
         Schedule.objects.bulk_create(schedule for _, schedule in pairs)
+        for subscription, _ in pairs:
+            # A reseller's customers hold grants that run through its earlier wholesale subscription.
+            if subscription.plan.resale:
+                grant_versions.bump_on_commit(subscription.account_id)
         for account in accounts.values() if upload.options.get("invite") else ():
             invite(seller, account, email=account.email, role=Role.OWNER, by=by, now=now)
         with suppress(RedisError):

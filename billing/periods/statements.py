@@ -6,10 +6,17 @@ from datetime import datetime
 from decimal import Decimal
 
 from django.db.models import Count
+from django.urls import reverse
 
+from accounts.audit import trail
+from accounts.mail.outbox import queue_mail
+from accounts.models import User
+from accounts.roles import Role
 from accounts.tenancy import across_sellers
+from accounts.viewers import SYSTEM
 from billing.invoices.lines import Line
 from billing.models import ActiveCustomer, Period
+from billing.money import LARGEST_LINE
 from billing.periods import stints
 from billing.periods.reads import Reads, Totals, daily_totals
 from licensing.models import ACCOUNTS_METER, Subscription
@@ -64,4 +71,25 @@ def bill_usage(subscription: Subscription, now: datetime, reads: Reads) -> list[
         )
         period.billed, period.closed_at = {key: vars(line) for key, line in lines.items()}, period.closed_at or now
         period.save(update_fields=["billed", "closed_at"])
-    return due
+    for line in due:
+        if abs(line.amount) > LARGEST_LINE:
+            _leave_unbilled(subscription, line, now)
+    return [line for line in due if abs(line.amount) <= LARGEST_LINE]
+
+
+def _leave_unbilled(subscription: Subscription, line: Line, now: datetime) -> None:
+    """Such usage is a mistake, and no invoice could store it. It counts as billed, so it does not come back."""
+    account, seller = subscription.account, subscription.seller
+    details = {"line": line.description, "quantity": line.quantity}
+    trail.record("usage.not_billed", subscription, by=SYSTEM, account_id=account.id, **details)
+    for user in User.objects.filter(account=None, role__in=[Role.OWNER, Role.BILLING]):
+        queue_mail(
+            seller,
+            user.email,
+            "billing/mail/not_billed.txt",
+            account_id=account.id,
+            account=account,
+            usage=line,
+            button=("See the usage", seller.url + reverse("subscription", args=[subscription.id])),
+            now=now,
+        )

@@ -37,7 +37,8 @@ def set_price(plan: Plan, written: dict[str, Any] | None, *, by: Actor) -> bool:
         if plan.resale and LOGINS_METER in written["usage"]:
             raise Invalid({"price.usage.logins": ["A resale plan cannot price logins. The reseller does, in its own."]})
         for field in ("fee", "minimum"):
-            money.exact_minor(Decimal(written[field]), written["currency"], f"price.{field}")
+            if money.exact_minor(Decimal(written[field]), written["currency"], f"price.{field}") > money.LARGEST_LINE:
+                raise Invalid({f"price.{field}": ["This amount is too large for an invoice."]})
     earlier = current_price(plan)
     if written == (earlier.written if earlier else None):
         return False

@@ -14,6 +14,10 @@ from billing.models import ActiveCustomer, HourlyUsage, PeriodUsage
 from billing.usage.journal import Entry
 from portal.kit.quantities import MILLION, from_millionths
 
+# Totals stop here. An overflow would hold up the journal, and with it everyone's billing. Hours are summed in SQL, so
+# they stop sooner.
+CEILINGS = {HourlyUsage: 10**15, PeriodUsage: 10**18}
+
 
 def add_usage(entries: Iterable[tuple[Entry, int]]) -> None:
     """Add each entry, so many times over, at every link of its chain."""
@@ -47,20 +51,27 @@ def add_usage(entries: Iterable[tuple[Entry, int]]) -> None:
 def _add(model: type[HourlyUsage | PeriodUsage], amounts: Counter[tuple[Any, ...]], also_set: str = "") -> None:
     """Plain SQL, because the ORM's upsert can replace a value but not add to it."""
     table, identity = model._meta.db_table, ", ".join(model.IDENTITY)
+    ceiling, added = CEILINGS[model], f"{table}.whole + excluded.whole"
+    bounded = f"CASE WHEN {added} > {ceiling} THEN {ceiling} WHEN {added} < -{ceiling} THEN -{ceiling} ELSE {added} END"
     statement = (
         f"INSERT INTO {table} ({identity}, whole, millionths) VALUES ({'%s, ' * len(model.IDENTITY)}%s, %s) "
-        f"ON CONFLICT ({identity}) DO UPDATE SET whole = {table}.whole + excluded.whole, "
+        f"ON CONFLICT ({identity}) DO UPDATE SET whole = {bounded}, "
         f"millionths = {table}.millionths + excluded.millionths{also_set}"
     )
     adapt = connection.ops.adapt_datetimefield_value
     rows = [
-        [*(adapt(part) if isinstance(part, datetime) else part for part in row), *divmod(amount, MILLION)]
+        [*(adapt(part) if isinstance(part, datetime) else part for part in row), *_split(amount, ceiling)]
         # One order for every writer, so that two cannot deadlock.
         for row, amount in sorted(amounts.items())
         if amount
     ]
     with connection.cursor() as cursor:
         cursor.executemany(statement, rows)
+
+
+def _split(amount: int, ceiling: int) -> tuple[int, int]:
+    whole, millionths = divmod(amount, MILLION)
+    return max(min(whole, ceiling), -ceiling), millionths
 
 
 def period_totals(subscription_id: str, period_start: datetime) -> dict[str, Decimal]:

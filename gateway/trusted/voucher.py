@@ -22,6 +22,7 @@ class Voucher:
     revision: int
     seller_id: str
     is_enabled: bool
+    certificate_fingerprint: str
     networks: tuple[Network, ...]
     # None if it cannot be loaded.
     plugin: Plugin | None
@@ -47,6 +48,7 @@ class Voucher:
             revision=gateway.revision,
             seller_id=gateway.seller_id,
             is_enabled=gateway.enabled,
+            certificate_fingerprint=gateway.certificate_fingerprint,
             networks=tuple(map(parse_network, gateway.networks)),
             plugin=plugin,
             reads=reads,

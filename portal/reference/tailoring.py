@@ -94,13 +94,14 @@ def _bare(operation: Operation) -> Endpoint:
 
 
 def _addresses(urls: list[str]) -> re.Pattern[str]:
-    """Each as written, and its host under any scheme or none."""
+    """Each as written, and its host under any scheme or none. A host that is one plain word needs its slashes."""
     spellings = set()
     for url in urls:
-        if found := re.fullmatch(r"(?:[a-z]+:)?//([^/]{4,})(.*?)/*", url, re.IGNORECASE):
-            spellings |= {found[1], found[1] + found[2]}
+        if found := re.fullmatch(r"(?:[a-z]+:)?//([^/]+)(.*?)/*", url, re.IGNORECASE):
+            host = found[1] if re.search("[.:]", found[1]) else f"//{found[1]}"
+            spellings |= {host, host + found[2]}
     longest_first = "|".join(map(re.escape, sorted(spellings, key=len, reverse=True)))
-    return re.compile(rf"(?:https?://)?(?<![\w.-])(?:{longest_first})(?![\w-])", re.IGNORECASE)
+    return re.compile(rf"(?:https?:(?://)?)?(?<![\w.-])(?:{longest_first})(?![\w-])", re.IGNORECASE)
 
 
 def _scrubbed(value: Any, addresses: re.Pattern[str], base: str, *, is_named: bool = False) -> Any:

@@ -225,3 +225,10 @@ def test_saving_a_card_does_not_buy_a_plan_that_was_left_unpaid(shop, stripe):
     send_event(shop, stripe.complete(owner.submit("/card/save")))
     collect()
     assert (stripe.charges, shop.list("subscriptions")[0]["standing"]) == ([], "pending")
+
+
+def test_a_currency_with_three_decimals_is_charged_in_tens_and_the_excess_is_credit(shop, stripe):
+    shop.plan("basic", price=price("100.124", currency="KWD"))
+    save_card(shop, stripe, customer := shop.customer())
+    collect()
+    assert (stripe.charges, customer.balance("KWD")) == ([(100130, "kwd")], "-0.006")

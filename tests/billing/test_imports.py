@@ -133,3 +133,12 @@ def test_in_the_browser_a_preview_comes_first_and_a_large_file_goes_to_the_worke
     run_jobs()
     assert ("is finished" in staff.read(f"{page}?progress"), len(shop.list("accounts"))) == (True, 2)
     assert mailbox.subjects("a@example.com") == ["You are invited to Tollhouse"]
+
+
+def test_an_imported_wholesale_subscription_serves_the_resellers_customers_on_their_next_call(shop):
+    reseller = shop.reseller("acme", dates={"starts_at": "2029-10-01T00:00:00Z"})
+    customer = reseller.customer("retail")
+    reseller.wholesale.change(ends_at="2029-11-01T00:00:00Z")
+    assert customer.call().status_code == 403
+    assert send(shop, f"name,email,plan\nAcme,{reseller.wholesale.email},for-acme\n").ok
+    assert customer.call().status_code == 200

@@ -266,3 +266,17 @@ def test_admission_agrees_with_a_plain_statement_of_the_five_rules(shop, upstrea
         with seller_scope(shop.seller.id):
             Instance.objects.all().delete()
     assert len(seen) == 6
+
+
+def test_a_gateways_replaced_certificate_fails_on_the_next_call(shop, customer, settings):
+    settings.CERTIFICATE_PROXIES = LOOPBACK
+    old, new = (trustme.CA().issue_cert("gateway.example") for _ in range(2))
+    gateway = Gateway(shop, certificate=pem(old))
+    shop.post("subscribers", subscription=customer.subscription, external_id="ada")
+
+    def status(issued):
+        return shop.http("GET", "/gw/echo/v1/x", {"X-Who": "ada", **as_rfc9440(issued)}).status_code
+
+    assert status(old) == 200
+    gateway.change(certificate=pem(new))
+    assert [status(old), status(new)] == [401, 200]

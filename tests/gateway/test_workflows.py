@@ -1,62 +1,24 @@
 import json
-import re
 import threading
 from datetime import timedelta
 
-import pytest
-
-from gateway.workflows import moves, stranding
+from gateway.workflows import moves
 from portal.kit.redis_handle import client
-from tests.support.gateways import Gateway
 from tests.support.pages import member
 from tests.support.shop import refusal, run_jobs
 from tests.support.waiting import eventually, free_port
-from tests.support.workflows import EXAMPLES, load_example, with_role
-
-OK = b"HTTP/1.1 200 OK\r\nContent-Length: 0\r\n\r\n"
-
-
-@pytest.fixture
-def players(shop, upstream):
-    load_example(shop, "pingpong", upstream)
-    return [with_role(shop.customer("club", name=name), "player") for name in ("First Org", "Second Org", "Third Org")]
-
-
-@pytest.fixture
-def office(shop, upstream):
-    load_example(shop, "helpdesk", upstream)
-    customer = shop.customer("office")
-    upstream.answers(201, body=b'{"id": 7}')
-    return [with_role(customer, *roles) for roles in (("end_user", "engineer"), ("support",), ("engineer",))]
-
-
-def outcome(answer):
-    return (
-        answer.json()["code"]
-        if answer.headers.get("Content-Type") == "application/problem+json"
-        else answer.status_code
-    )
-
-
-def play(player, event, game="g1"):
-    return outcome(player.call(f"/games/{game}/{event}", "POST", service="pingpong"))
-
-
-def desk(caller, event, method="POST"):
-    return outcome(
-        caller.call(
-            "/incidents" if event == "report" else f"/incidents/7/{event}".rstrip("/"), method, service="helpdesk"
-        )
-    )
-
-
-def only_instance(shop):
-    (instance,) = shop.list("instances")
-    return shop.get(f"instances/{instance['id']}")
-
-
-def start_game(players):
-    assert [play(player, "join") for player in players[:2]] == [200, 200]
+from tests.support.workflows import (
+    OK,
+    desk,
+    errand,
+    load_example,
+    only_instance,
+    outcome,
+    play,
+    run,
+    start_game,
+    with_role,
+)
 
 
 def test_ping_pong_runs_end_to_end_and_no_illegal_move_reaches_the_upstream(shop, players, upstream):
@@ -163,19 +125,6 @@ def test_a_client_that_leaves_mid_step_does_not_lose_the_answer_and_the_hold_is_
     eventually(lambda: only_instance(shop)["state"] == "pinged")
 
 
-def test_an_unknown_outcome_is_recorded_shown_and_put_right(shop, players, upstream):
-    start_game(players)
-    upstream.does(lambda connection: None)
-    assert play(players[0], "ping") == "upstream_failed"
-    instance, staff = only_instance(shop), member(shop, role="developer")
-    assert (instance["state"], instance["uncertain"], instance["history"][-1]["outcome"]) == ("ready", True, "unknown")
-    assert "Match has steps whose outcome is not known" in staff.read("/dashboard")
-    staff.submit(f"/traffic/workflows/instances/{instance['id']}/correct", state="pinged", reason="The upstream has it")
-    upstream.answers()
-    assert (play(players[1], "pong"), only_instance(shop)["uncertain"]) == (200, False)
-    assert shop.list("audit-log?action=instance.corrected")[0]["details"]["reason"] == "The upstream has it"
-
-
 def test_an_upstream_that_was_never_reached_is_a_known_failure(shop, players, upstream):
     start_game(players)
     upstream.url = f"http://127.0.0.1:{free_port()}"
@@ -279,96 +228,6 @@ def test_why_refused_shows_each_check_and_spends_nothing(shop, players):
     assert (players[0].usage(), play(players[0], "ping")) == ({"calls": "1"}, 200)
 
 
-MISTAKES = [
-    ("event: ping}", "event: pnig}", "no event 'pnig'"),
-    ("instance: path.game, event: pong", "instance: path.match, event: pong", "no parameter 'match'"),
-    ("identities: [second]}", "identities: [secnod]}", "No transition binds 'secnod'"),
-    ("event: finish}", "states: [over]}", "no state 'over'"),
-    (
-        "workflow: match, instance: path.game, event: join",
-        "workflow: macth, instance: path.game, event: join",
-        "no workflow",
-    ),
-    ("path.game, event: finish", "response.id, event: finish", "only a new instance"),
-    ("to: finished}", "to: finsihed}", "Unknown state 'finsihed'"),
-    ("from: [ready, ponged]", "from: [ready, ponged, limbo]", "'limbo' cannot be reached"),
-    ("{event: finish, from: [ponged]", "{event: ping, from: [ponged]", "already a transition"),
-]
-
-
-def test_a_broken_contract_is_refused_with_its_line(shop):
-    text = (EXAMPLES / "pingpong.yaml").read_text()
-    for old, new, said in MISTAKES:
-        line = text[: text.index(old)].count("\n") + 1
-        errors = shop.api("POST", "catalog", data=text.replace(old, new).encode()).json()["errors"]
-        assert any(one.startswith(f"line {line}: ") and said in one for listed in errors.values() for one in listed), (
-            errors
-        )
-    assert shop.list("workflows") == []
-
-
-def test_a_change_that_would_strand_an_instance_or_a_stored_step_is_refused(shop, players):
-    text = (EXAMPLES / "pingpong.yaml").read_text()
-    play(players[0], "join")
-    assert (
-        "1 live instance is in the state 'waiting'"
-        in shop.api("POST", "catalog", data=text.replace("waiting", "lobby").encode()).text
-    )
-    workflow_alone = text[text.index("workflows:") :].replace("event: pong", "event: back")
-    assert "no event 'pong'" in shop.api("POST", "catalog", data=workflow_alone.encode()).text
-    exported = shop.api("GET", "catalog").text
-    assert {change["outcome"] for change in shop.api("POST", "catalog", data=exported.encode()).json()["changes"]} == {
-        "unchanged"
-    }
-
-
-def put_right(shop, **correction):
-    return shop.api("PATCH", f"instances/{only_instance(shop)['id']}", {"reason": "Seen at the upstream", **correction})
-
-
-def lose_answer(upstream, call):
-    upstream.does(lambda connection: None)
-    assert call() == "upstream_failed"
-    upstream.answers(200)
-
-
-@pytest.mark.parametrize("state", ["reported", "assigned"])
-def test_a_correction_binds_the_caller_of_the_step_in_doubt(shop, office, upstream, state):
-    reporter, support, engineer = office
-    lose_answer(upstream, lambda: desk(reporter, "report"))
-    assert put_right(shop, state=state, name="7").json()["parts"] == {"reporter": reporter.key}
-    desk(support, "assign")
-    assert [desk(reporter, "fix"), desk(engineer, "fix"), desk(reporter, "confirm")] == ["identity_denied", 200, 200]
-
-
-def test_a_step_that_did_not_take_effect_binds_nobody(shop, players, upstream):
-    play(players[0], "join")
-    lose_answer(upstream, lambda: play(players[1], "join"))
-    assert (list(put_right(shop, state="waiting").json()["parts"]), play(players[2], "join")) == (["first"], 200)
-
-
-def test_a_correction_binds_a_free_part_to_someone_in_reach_or_to_nobody(shop, office, upstream):
-    reporter, support, _ = office
-    lose_answer(upstream, lambda: desk(reporter, "report"))
-    for wrong in ({"nobodys": support.key}, {"reporter": "key_none"}, {"reporter": shop.customer("office").key}):
-        assert "bind_parts" in put_right(shop, state="reported", bind_parts=wrong).json()["errors"]
-    bound = put_right(shop, state="assigned", bind_parts={"reporter": "", "handler": support.key})
-    assert bound.json()["parts"] == {"handler": support.key}
-    change = {"state": "assigned", "bind_parts": {"handler": reporter.key}}
-    assert "Free it too" in put_right(shop, **change).text
-    assert put_right(shop, **change, free_parts=["handler"]).json()["parts"] == {"handler": reporter.key}
-
-
-@pytest.mark.parametrize(("choice", "pong"), [("", 200), ("nobody", "identity_denied")])
-def test_the_page_offers_the_part_to_the_caller_of_the_step_in_doubt(shop, players, upstream, choice, pong):
-    play(players[0], "join")
-    lose_answer(upstream, lambda: play(players[1], "join"))
-    staff, page = member(shop), f"/traffic/workflows/instances/{only_instance(shop)['id']}/correct"
-    assert "Second Org · player, if the step took effect" in staff.read(page)
-    staff.submit(page, state="ready", bind_second=choice, reason="It did join")
-    assert [play(players[0], "ping"), play(players[1], "pong")] == [200, pong]
-
-
 def test_why_refused_keeps_an_instance_from_a_caller_who_would_not_get_that_far(shop, players):
     start_game(players)
     reseller = shop.reseller("acme")
@@ -380,37 +239,6 @@ def test_why_refused_keeps_an_instance_from_a_caller_who_would_not_get_that_far(
         taken, free = (caller.shop.post("explain", path=f"/games/{game}/join", **question) for game in ("g1", "g2"))
         assert taken == free
         assert [one["result"] for one in taken["findings"] if one["check"] == "Workflow"] == ["skipped"]
-
-
-def errand(shop, middle="open", instance="path.id", more=(), match="/{id}"):
-    """A workflow on the echo service, with an operation for each event."""
-    ways = [{"event": "start", "from": ["new"], "to": middle}, {"event": "end", "from": [middle], "to": "done"}, *more]
-    operations = {
-        event: {"match": f"POST /{event}{match}", "step": {"workflow": "errand", "instance": instance, "event": event}}
-        for event in (way["event"] for way in ways)
-    }
-    catalog = {
-        "workflows": {"errand": {"initial": "new", "final": ["done"], "transitions": ways}},
-        "services": {"echo": {"versions": {"v1": {"upstream": shop.upstream_url, "operations": operations}}}},
-    }
-    return shop.api("POST", "catalog", catalog)
-
-
-def run(customer, event, name="1"):
-    return outcome(customer.call(f"/{event}/{name}", "POST"))
-
-
-@pytest.fixture
-def ada(shop, customer):
-    errand(shop, instance="session")
-    shop.post("subscribers", subscription=customer.subscription, external_ids=["ada", "ada2"])
-    gateway = Gateway(shop)
-
-    def call(event, who="ada"):
-        return outcome(shop.http("POST", f"/gw/echo/v1/{event}/1", {"Tollhouse-Gateway": gateway.secret, "X-Who": who}))
-
-    call.gateway = gateway
-    return call
 
 
 def test_a_session_that_has_ended_or_idled_decides_no_step(shop, ada):
@@ -425,66 +253,6 @@ def test_a_session_that_has_ended_or_idled_decides_no_step(shop, ada):
 def test_a_refused_step_opens_no_session_and_a_second_client_id_joins_the_open_one(shop, customer, ada):
     assert (ada("end", "ada2"), shop.list("sessions"), customer.usage()) == ("state_conflict", [], {"calls": "0"})
     assert [ada("start"), ada("end", "ada2")] == [200, 200]
-
-
-def test_an_instance_is_live_only_while_its_session_is(shop, ada):
-    ada("start")
-    assert "1 live instance" in errand(shop, "begun", "session").text
-    client().delete(*client().keys("*visit*"))
-    assert errand(shop, "begun", "session").ok
-    shop.service()
-    shop.delete("workflows/errand")
-
-
-def test_a_change_that_takes_away_a_bound_part_or_the_last_operation_is_refused_with_its_line(shop, players):
-    start_game(players)
-    text = (EXAMPLES / "pingpong.yaml").read_text()
-    without_ping = re.sub(r" +ping:\n(.*\n){3}", "", text)
-    for changed, place, said in [
-        (text.replace("second", "guest"), "workflows.match.transitions", "the part 'second' bound"),
-        (without_ping, "services.pingpong", "in the state 'ready', and would have no way on"),
-        (without_ping[: without_ping.index("workflows:")], "services.pingpong", "no way on"),
-    ]:
-        (error,) = shop.api("POST", "catalog", data=changed.encode()).json()["errors"][place]
-        assert re.match(rf"line \d+: .*1 live instance .*{said}", error)
-    assert play(players[0], "ping") == 200
-    assert shop.api("POST", "catalog", data=without_ping.encode()).ok
-
-
-def test_a_change_that_uses_up_the_last_way_on_is_refused(shop, customer):
-    loop = [{"event": "park", "from": ["open"], "to": "parked"}, {"event": "resume", "from": ["parked"], "to": "open"}]
-    errand(shop, more=loop)
-    assert [run(customer, event) for event in ("start", "park", "resume", "park")] == [200] * 4
-    assert "no way on" in errand(shop, more=[loop[0], loop[1] | {"at_most": 1}]).text
-
-
-def test_a_step_in_flight_never_lands_in_a_state_that_is_gone(shop, customer, upstream, monkeypatch):
-    errand(shop)
-    may_answer = threading.Event()
-    upstream.does(lambda connection: (may_answer.wait(60), connection.sendall(OK)))
-    with customer.open("POST /start/1") as connection:
-        eventually(lambda: upstream.arrivals)
-        refused = errand(shop, "begun")
-        # As when the step begins while the catalog is being applied.
-        monkeypatch.setattr(stranding, "_live", lambda *_: iter(()))
-        applied = errand(shop, "begun")
-        may_answer.set()
-        assert connection.recv(12) == b"HTTP/1.1 200"
-    assert ("on the way to the state 'open'" in refused.text, applied.ok) == (True, True)
-    assert (only_instance(shop)["state"], only_instance(shop)["uncertain"]) == ("new", True)
-
-
-def test_each_transition_has_its_own_count_over_all_its_states_and_a_confirmed_step_counts(shop, customer, upstream):
-    retries = [
-        {"event": "retry", "from": ["open"], "to": "late", "at_most": 1},
-        {"event": "retry", "from": ["late", "parked"], "to": "late", "at_most": 2},
-        {"event": "park", "from": ["late"], "to": "parked"},
-    ]
-    errand(shop, more=retries)
-    assert [run(customer, event) for event in ("start", "retry", "retry", "park")] == [200] * 4
-    lose_answer(upstream, lambda: run(customer, "retry"))
-    put_right(shop, state="late")
-    assert run(customer, "retry") == "state_conflict"
 
 
 def test_a_signed_number_or_a_uuid_has_one_spelling(shop, customer):

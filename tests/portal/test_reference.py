@@ -195,3 +195,12 @@ def test_a_description_of_any_shape_can_be_shown(schema, other):
     outline = Outline(described, next(described.endpoints()))
     assert outline.sample_path.startswith("/")
     assert outline.body.example == "" or json.loads(outline.body.example) is not None
+
+
+@pytest.mark.parametrize("host", ["api", "pets", "pets:9000"])
+def test_an_upstream_named_by_one_word_is_hidden_and_the_word_is_left_alone(shop, host):
+    about = "Pets, and an API for pets. See {}/pets."
+    info = {"description": about.format(f"http://{host}")}
+    shop.service(upstream=f"http://{host}", openapi={"openapi": "3.1.0", "info": info})
+    described = Visitor(shop.host).get("/docs/echo/v1/openapi.json").json()
+    assert described["info"]["description"] == about.format(f"http://{shop.host}/gw/echo/v1")
