@@ -5,10 +5,11 @@ from decimal import Decimal
 from typing import Any
 
 from django import forms
+from django.utils.text import slugify
 
 from billing.prices.terms import MONTHS
 from licensing.keys.pages import roles_field
-from licensing.models import Service
+from licensing.models import SLUG_LENGTH, Service
 from licensing.resellers.chain import Supply
 from portal.kit.filters import words
 from portal.kit.forms import Form, WordsField
@@ -37,9 +38,13 @@ def optional_text(help_text: str, label: str | None = None) -> forms.CharField:
     return forms.CharField(label=label, required=False, empty_value=None, help_text=help_text)
 
 
+def slug_from(name: str) -> str:
+    return slugify(name).strip("-_")[:SLUG_LENGTH]
+
+
 class PlanForm(Form):
     name = forms.CharField()
-    slug = forms.CharField(label="Short name", help_text="Names the plan in the API. It cannot be changed later.")
+    slug = optional_text("Names the plan in the API, for good. By default it follows from the name.", "Short name")
     description = forms.CharField(required=False, widget=forms.Textarea({"rows": 2}))
     services = forms.MultipleChoiceField(required=False, widget=forms.CheckboxSelectMultiple)
     currency = optional_text("Such as USD. Leave it empty for a plan that is never invoiced.")
@@ -67,6 +72,8 @@ class PlanForm(Form):
         services.choices = Service.objects.filter(slug__in=supply.services).order_by("name").values_list("slug", "name")
         if self.initial:
             del self.fields["slug"]
+        elif len(supply.services) == 1:
+            services.initial = list(supply.services)
         self._spread_price(self.initial.get("price", {}))
         if supply.roles:
             self.fields["roles"] = roles_field(sorted(supply.roles))

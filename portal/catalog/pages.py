@@ -17,7 +17,7 @@ from licensing.plans import actions as plans
 from licensing.resellers.chain import supply_of
 from licensing.services import actions as services
 from portal.catalog import actions, document, fields
-from portal.catalog.forms import CatalogForm, PlanForm
+from portal.catalog.forms import CatalogForm, PlanForm, slug_from
 from portal.catalog.mistakes import CatalogError
 from portal.kit.forms import form_page
 from portal.kit.refusals import Invalid
@@ -91,7 +91,8 @@ def _plan_page(request: Visit, plan: Plan | None, **context: Any) -> HttpRespons
     written = fields.PLAN.write(actions.describe_plan(plan)) if plan else {}
 
     def act(data: dict[str, Any]) -> None:
-        slug, by, now = plan.slug if plan else data.pop("slug"), request.viewer.actor, request.now
+        slug = plan.slug if plan else data.pop("slug") or slug_from(data["name"])
+        by, now = request.viewer.actor, request.now
         try:
             actions.apply_plan(request.seller, slug, document.from_data(data), is_new=not plan, by=by, now=now)
         except Invalid as invalid:

@@ -6,14 +6,13 @@ from django.contrib import messages
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 from django.urls import reverse
-from django.utils.text import slugify
 
 from accounts.access import operator_staff
 from accounts.roles import Ability
 from accounts.viewers import Visit
-from licensing.models import SLUG_LENGTH, Service, Version
+from licensing.models import Service, Version
 from portal.catalog import document
-from portal.catalog.forms import optional_text
+from portal.catalog.forms import optional_text, slug_from
 from portal.catalog.mistakes import CatalogError
 from portal.catalog.services import remove_service, save_version, try_upstream, written_service
 from portal.kit.forms import Form, PairsField, WordsField, form_page
@@ -76,7 +75,7 @@ def _version_page(
     request: Visit, slug: str, version_slug: str, leave_out: tuple[str, ...], **context: Any
 ) -> HttpResponse:
     def act(data: dict[str, Any]) -> None:
-        service = slug or data.pop("slug") or slugify(data["name"]).strip("-_")[:SLUG_LENGTH] or "api"
+        service = slug or data.pop("slug") or slug_from(data["name"]) or "api"
         version = version_slug or data.pop("version")
         imports = data.pop("import_operations") and data["openapi"] is not None
         if not slug and Service.objects.filter(slug=service).exists():

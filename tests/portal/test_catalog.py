@@ -173,6 +173,16 @@ def test_the_plan_form_goes_through_the_catalogs_rules(shop):
     assert 'value="calls: 1000, tokens: 5"' in staff.get("/plans/gold/edit").text
 
 
+def test_a_new_plan_needs_only_a_name_and_one_without_a_service_is_pointed_out(shop):
+    staff = member(shop)
+    assert staff.get("/catalog/new-plan").context["form"]["services"].value() == ["echo"]
+    assert "can call nothing" not in staff.read("/catalog")
+    staff.submit("/catalog/new-plan", name="Gold Plus")
+    assert (shop.get("plans/gold-plus")["services"], "can call nothing" in staff.read("/catalog")) == ([], True)
+    for name in ("Gold plus", "金"):
+        assert set(staff.post("/catalog/new-plan", {"name": name}).context["form"].errors) == {"slug"}
+
+
 def test_the_plan_form_sets_a_price_and_keeps_the_tiers_it_cannot_show(shop):
     staff, form = member(shop), {"name": "Gold", "services": ["echo"], "fee": "9.50", "every": "year"}
     assert set(staff.post("/catalog/new-plan", form | {"slug": "gold"}).context["form"].errors) == {"currency"}
