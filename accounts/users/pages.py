@@ -18,6 +18,7 @@ from portal.kit.addresses import limit_subject, parse_address
 from portal.kit.forms import form_page
 
 AWAITING_CODE = "awaiting_code"
+AFTER_CONFIRMING = "after_confirming"
 TIME_FOR_CODE = timedelta(minutes=10)
 
 
@@ -52,9 +53,16 @@ def awaiting_code(request: Visit) -> User | None:
 def admit(request: Visit, user: User) -> str:
     request.session.flush()
     auth.login(request, user)
+    return _wanted_page(request) or reverse("dashboard")
+
+
+def _wanted_page(request: Visit) -> str:
     wanted = request.GET.get("next", "")
-    is_ours = wanted.startswith("/") and url_has_allowed_host_and_scheme(wanted, allowed_hosts=None)
-    return wanted if is_ours else reverse("dashboard")
+    return wanted if wanted.startswith("/") and url_has_allowed_host_and_scheme(wanted, allowed_hosts=None) else ""
+
+
+def _is_new_installation(request: Visit) -> bool:
+    return request.seller.is_operator and not User.objects.exists()
 
 
 @public
@@ -63,6 +71,8 @@ def register(request: Visit) -> HttpResponse:
 
     def act(data: dict[str, Any]) -> HttpResponse:
         actions.register(request.seller, **data, address=address_of(request), now=request.now)
+        if wanted := _wanted_page(request):
+            request.session[AFTER_CONFIRMING] = wanted
         return render(request, "accounts/check_your_mail.html", {"email": data["email"]})
 
     return form_page(
@@ -72,6 +82,7 @@ def register(request: Visit) -> HttpResponse:
         template="accounts/register.html",
         title="Create your account",
         submit="Create account",
+        is_new_installation=_is_new_installation(request),
     )
 
 
@@ -79,9 +90,17 @@ def register(request: Visit) -> HttpResponse:
 def confirm(request: Visit) -> HttpResponse:
     """Following the link only shows a button, because mail scanners follow links too."""
     ticket = ticket_of(request, Purpose.REGISTRATION)
+
+    def act(_: dict[str, Any]) -> str:
+        # Read first, since signing in empties the session.
+        wanted: str = request.session.get(AFTER_CONFIRMING, "")
+        user = actions.confirm_registration(request.seller, ticket, now=request.now)
+        usual = enter(request, user)
+        return wanted if wanted and user.account and user.account.is_approved else usual
+
     return form_page(
         request,
-        act=lambda _: enter(request, actions.confirm_registration(request.seller, ticket, now=request.now)),
+        act=act,
         done="Your email is confirmed. Welcome!",
         title="Confirm your email",
         lead=f"This creates the account {ticket.details['organisation']} for {ticket.email}.",
@@ -98,6 +117,7 @@ def sign_in(request: Visit) -> HttpResponse:
         template="accounts/sign_in.html",
         title="Sign in",
         submit="Sign in",
+        is_new_installation=_is_new_installation(request),
     )
 
 

@@ -1,4 +1,5 @@
 from datetime import timedelta
+from urllib.parse import urlencode
 
 import pytest
 
@@ -28,6 +29,29 @@ def test_nothing_exists_until_the_mailed_link_is_followed_and_it_works_once(shop
     assert Visitor(shop.host).follow(link).status_code == 404
     with seller_scope(shop.seller.id):
         assert User.objects.get().password.startswith("argon2$argon2id$")
+
+
+@pytest.mark.parametrize(
+    ("signup", "wanted", "reached"),
+    [
+        ("open", "/plans/basic/subscribe", "/plans/basic/subscribe"),
+        ("open", "//elsewhere.example/", "/dashboard"),
+        ("approval", "/plans/basic/subscribe", "/dashboard"),
+    ],
+)
+def test_the_plan_that_a_stranger_chose_is_waiting_after_registering(shop, stranger, mailbox, signup, wanted, reached):
+    shop.patch("seller", signup=signup)
+    query = urlencode({"next": wanted})
+    assert f'href="/register?{query}">Create an account' in stranger.get(f"/sign-in?{query}").text
+    stranger.post(f"/register?{query}", {"name": "Sample person", "email": EMAIL, "password": PASSWORD})
+    assert stranger.follow(mailbox.link(EMAIL)).url == reached
+
+
+def test_until_anyone_has_a_sign_in_the_operator_is_told_where_to_get_one(shop, stranger):
+    assert all("one-time link" in stranger.read(page) for page in ("/sign-in", "/register"))
+    assert "one-time link" not in Visitor(shop.reseller("acme").host).read("/sign-in")
+    member(shop)
+    assert "one-time link" not in stranger.read("/sign-in")
 
 
 def test_an_email_is_one_user_whatever_its_case(shop, stranger, mailbox):
