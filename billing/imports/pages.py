@@ -1,3 +1,4 @@
+from datetime import datetime
 from typing import Any
 
 from django import forms
@@ -11,6 +12,8 @@ from accounts.viewers import Visit
 from billing.imports import actions, dates
 from billing.imports.sheets import CODE_PAGES
 from billing.models import Import
+from licensing.models import Plan
+from portal.kit.filters import words
 from portal.kit.forms import Form, form_page
 from portal.kit.refusals import Invalid
 
@@ -28,16 +31,34 @@ class UploadForm(Form):
     invite = forms.BooleanField(label="Mail each new customer an invitation to sign in", required=False)
 
 
+def _as_the_form_says_it(mistake: Invalid) -> Invalid:
+    if "date_order" in mistake.errors:
+        # The rest of the message names the API's values.
+        question = mistake.errors["date_order"][0].partition("?")[0]
+        return Invalid(date_order=f"{question}? Say which here, and choose the file again.")
+    by_row = [f"{words(place)}: {said[0]}" for place, said in mistake.errors.items() if place.startswith("row")]
+    return Invalid({"file": by_row}) if by_row else mistake
+
+
+def _first_rows(upload: Import) -> list[dict[str, Any]]:
+    names = dict(Plan.objects.values_list("slug", "name"))
+    return [
+        row
+        | {
+            "plan": names.get(row["plan"], row["plan"]),
+            "paid_until": row["paid_until"] and datetime.fromisoformat(row["paid_until"]),
+        }
+        for row in upload.summary.get("first_rows", [])
+    ]
+
+
 @staff(Ability.BILL)
 def new_import(request: Visit) -> HttpResponse:
     def act(data: dict[str, Any]) -> str:
         try:
             return reverse("import", args=[actions.receive(data.pop("file").read(), data, now=request.now).id])
         except Invalid as mistake:
-            by_row = [
-                f"{place.capitalize()}: {said[0]}" for place, said in mistake.errors.items() if place.startswith("row")
-            ]
-            raise Invalid({"file": by_row} if by_row else mistake.errors) from None
+            raise _as_the_form_says_it(mistake) from None
 
     return form_page(
         request,
@@ -61,6 +82,7 @@ def show_import(request: Visit, import_id: str) -> HttpResponse:
         act=lambda _: actions.confirm(upload, by=request.viewer.actor, now=request.now),
         then=request.path,
         template="billing/import.html",
+        first_rows=_first_rows(upload),
         **context,
     )
 

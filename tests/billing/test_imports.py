@@ -135,6 +135,15 @@ def test_in_the_browser_a_preview_comes_first_and_a_large_file_goes_to_the_worke
     assert mailbox.subjects("a@example.com") == ["You are invited to Tollhouse"]
 
 
+def test_the_page_speaks_of_plans_and_dates_as_people_do(shop):
+    shop.patch("plans/basic", name="API Starter")
+    staff, content = member(shop), dated(*["01/02/2030"] * 11).encode()
+    asked = staff.post("/imports/new", {"file": io.BytesIO(content)}).context["form"].errors["date_order"]
+    assert asked == ["Is the day or the month first in 01/02/2030? Say which here, and choose the file again."]
+    preview = staff.read(staff.submit("/imports/new", file=io.BytesIO(content), date_order="dmy"))
+    assert "API Starter 1 Feb 2030 These are the first 10 of 11." in preview
+
+
 def test_an_imported_wholesale_subscription_serves_the_resellers_customers_on_their_next_call(shop):
     reseller = shop.reseller("acme", dates={"starts_at": "2029-10-01T00:00:00Z"})
     customer = reseller.customer("retail")
