@@ -38,9 +38,12 @@ class CorrectionForm(Form):
         if not instance.name:
             self.fields["name"] = forms.CharField(required=False, help_text="The upstream's id for it.")
         if instance.parts:
+            holders = client_names(set(instance.parts.values()), viewer)
             self.fields["free_parts"] = forms.MultipleChoiceField(
                 label="Free these parts",
-                choices=_choices(instance.parts),
+                choices=[
+                    (part, f"{words(part)}: {holders.get(client, ANOTHER)}") for part, client in instance.parts.items()
+                ],
                 required=False,
                 widget=forms.CheckboxSelectMultiple,
             )
@@ -117,7 +120,7 @@ def correct(request: Visit, instance_id: str) -> HttpResponse:
         partial(CorrectionForm, stuck, request.viewer),
         act=lambda data: actions.correct(stuck, **data, by=request.viewer.actor, now=request.now),
         done="Saved.",
-        title=f"Put {stuck} right",
+        title=f"Put {stuck.workflow} {stuck} right",
         lead="First see how things stand at the upstream: this changes only what the gateway believes.",
         submit="Save",
         back=reverse("instance", args=[stuck.id]),
