@@ -54,7 +54,11 @@ class Outline:
 
     def _parameter(self, written: dict[str, Any]) -> Field:
         schema = self._merged(written.get("schema"))
-        example = next(iter(self._given_examples(written) + self._given_examples(schema)), "")
+        # A path's sample falls back on the parameter's name, which a server that wants a number would refuse.
+        is_number_in_path = written.get("in") == "path" and _type_of(schema) in ("integer", "number")
+        example = next(
+            iter(self._given_examples(written) + self._given_examples(schema)), 1 if is_number_in_path else ""
+        )
         return Field(
             words(written.get("name")),
             self._kind(schema),

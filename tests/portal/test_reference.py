@@ -197,6 +197,14 @@ def test_a_description_of_any_shape_can_be_shown(schema, other):
     assert outline.body.example == "" or json.loads(outline.body.example) is not None
 
 
+@pytest.mark.no_sql
+@pytest.mark.parametrize(("kind", "sample"), [("integer", "/pets/1"), ("string", "/pets/id")])
+def test_a_sample_path_has_a_number_where_one_is_wanted(kind, sample):
+    parameter = {"name": "id", "in": "path", "schema": {"type": kind}}
+    described = Description({"paths": {"/pets/{id}": {"get": {"parameters": [parameter]}}}})
+    assert Outline(described, next(described.endpoints())).sample_path == sample
+
+
 @pytest.mark.parametrize("host", ["api", "pets", "pets:9000"])
 def test_an_upstream_named_by_one_word_is_hidden_and_the_word_is_left_alone(shop, host):
     about = "Pets, and an API for pets. See {}/pets."
