@@ -6,6 +6,7 @@ from collections.abc import Awaitable, Callable
 from dataclasses import replace
 from datetime import datetime
 
+from gateway.grants.batches import Batches
 from gateway.grants.compiling import Compiler
 from gateway.grants.grant import Grant
 from gateway.sql_threads import SqlThreads
@@ -25,6 +26,8 @@ class GrantCache:
         # Apart from those for SQL, so that a directory that hangs holds up its own people alone.
         self._directories = SqlThreads(threads=16)
         self._compiler = Compiler()
+        # After a start or a change to the catalog, every key in use misses at once.
+        self._secrets = Batches(sql, self._compiler.grants_for)
         self._grants: OrderedDict[str, Grant] = OrderedDict()
         # Secrets that we once made and no longer know. Kept apart, so that they cannot push out a live grant.
         self._unknown: OrderedDict[str, None] = OrderedDict()
@@ -42,7 +45,7 @@ class GrantCache:
         # A flood of made-up keys ends here, at the cost of two hashes and with nothing remembered.
         if name in self._unknown or not is_sealed(secret, public.routes.sealing_key):
             return None
-        if (grant := await self._load(name, self._by_sql(self._compiler.grant_for, secret, now))) is None:
+        if (grant := await self._load(name, lambda: self._secrets.run((secret, now)))) is None:
             self._unknown[name] = None
             if len(self._unknown) > MAX_UNKNOWN:
                 self._unknown.popitem(last=False)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import datetime
 from urllib.parse import quote
 
+from accounts.models import Seller
 from gateway.grants.grant import Caller, Link, Visit
 from gateway.models import Subscriber
 from gateway.sessions.actions import session_of
@@ -20,7 +21,17 @@ from portal.kit.quantities import to_millionths
 PLAIN = "".join(map(chr, range(32, 127))).replace("%", "")
 
 
-def key_caller(key: Key, license_key: LicenseKey | None, *, is_old_secret: bool = False, now: datetime) -> Caller:
+# The wholesale subscription of each reseller above a caller, nearest first, or None where one has none.
+Above = Sequence[Subscription | None]
+
+
+def above(seller: Seller, now: datetime) -> Above:
+    return [wholesale_subscription(reseller, now) for reseller in lineage(seller)[:-1]]
+
+
+def key_caller(
+    key: Key, license_key: LicenseKey | None, wholesale: Above, *, is_old_secret: bool = False, now: datetime
+) -> Caller:
     session = getattr(license_key, "session", None)
     visit = (
         Visit(session.id, int(key.subscription.plan.license_ttl.total_seconds()), ends_when_idle=False)
@@ -28,7 +39,7 @@ def key_caller(key: Key, license_key: LicenseKey | None, *, is_old_secret: bool 
         else None
     )
     return replace(
-        _caller(key.id, key.subscription, key.roles, visit, {}, now),
+        _caller(key.id, key.subscription, wholesale, key.roles, visit, {}, now),
         license_key_id=license_key.id if license_key else "",
         is_revoked=bool(key.revoked_at or (license_key and license_key.state == LicenseKey.State.ENDED)),
         key_expires_at=earliest(key.expires_at, key.previous_expires_at if is_old_secret else None),
@@ -43,15 +54,20 @@ def subscriber_caller(subscriber: Subscriber, idle_seconds: int, now: datetime) 
     visit = Visit(session.id, idle_seconds, ends_when_idle=True) if session else None
     user, unit = user_and_unit(subscriber, opaque=not subscription.seller.is_operator)
     names = {"User": quote(user, PLAIN), "Unit": quote(unit, PLAIN)}
-    caller = _caller(subscriber.id, subscription, subscriber.roles, visit, names, now)
+    caller = _caller(subscriber.id, subscription, above(subscription.seller, now), subscriber.roles, visit, names, now)
     return replace(caller, is_subscriber=True, is_revoked=not subscriber.enabled)
 
 
 def _caller(
-    client_id: str, own: Subscription, roles: Sequence[str], visit: Visit | None, names: dict[str, str], now: datetime
+    client_id: str,
+    own: Subscription,
+    wholesale: Above,
+    roles: Sequence[str],
+    visit: Visit | None,
+    names: dict[str, str],
+    now: datetime,
 ) -> Caller:
-    above = [wholesale_subscription(reseller, now) for reseller in lineage(own.seller)[:-1]]
-    subscriptions = [own, *filter(None, above)]
+    subscriptions = [own, *filter(None, wholesale)]
     held = tuple(role for role in roles if all(role in link.plan.roles for link in subscriptions))
     identity = {
         "Account": own.account_id,
@@ -69,7 +85,7 @@ def _caller(
         identity={name: value for name, value in identity.items() if value},
         renew_url=renewal_link(own),
         chain=tuple(_link(subscription, now) for subscription in subscriptions),
-        reaches_operator=all(above),
+        reaches_operator=all(wholesale),
     )
 
 

@@ -5,15 +5,16 @@ Each credential is read twice: to learn which versions to pin, and again under t
 
 import random
 import threading
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
-from django.db.models import Q
+from django.db.models import Q, QuerySet
 
 from accounts.models import Seller
 from accounts.sellers.hosts import reseller_hosts
 from accounts.tenancy import across_sellers, seller_scope
-from gateway.grants.callers import key_caller, subscriber_caller
+from gateway.grants.callers import above, key_caller, subscriber_caller
 from gateway.grants.grant import Caller, Grant
 from gateway.models import ClientId, Subscriber, TrustedGateway
 from gateway.routes import Routes, compile_routes
@@ -35,6 +36,21 @@ WHOLE_SUBSCRIPTION = ("subscription__seller", "subscription__plan", "subscriptio
 WHY = "the credential is what picks the seller, and its chain runs through the sellers above"
 
 
+@dataclass(frozen=True)
+class Sources:
+    """What a grant is compiled from: the subjects whose change makes it stale, and the shard of their versions."""
+
+    shard: int
+    subjects: list[str]
+    operator_id: str
+
+    @classmethod
+    def of_chain(cls, holders: list[str], account_id: str, sellers: list[Seller]) -> "Sources":
+        accounts = [account_id, *(seller.account_id for seller in sellers if seller.account_id)]
+        # All who spend one wholesale quota must meet in one shard, so the account at the operator names it.
+        return cls(shard_of(accounts[-1]), [*holders, *accounts, *(seller.id for seller in sellers)], sellers[-1].id)
+
+
 class Compiler:
     def __init__(self) -> None:
         self._routes: Routes | None = None
@@ -45,39 +61,59 @@ class Compiler:
     def public_grant(self, now: datetime) -> Grant:
         grant_versions.catch_up()
         operator = Seller.operator()
-        grant = self._pinned(0, [operator.id, grant_versions.HOSTS], operator, now)
+        (grant,) = self._pinned([Sources(0, [operator.id, grant_versions.HOSTS], operator.id)], now)
         grant = replace(grant, valid_until=now + SHORT_AGE)
         with across_sellers(WHY):
             certified = TrustedGateway.objects.exclude(certificate_fingerprint="")
             rows = list(certified.values_list("seller_id", "certificate_fingerprint", "id"))
         return replace(grant, reseller_hosts=reseller_hosts(), certified_gateways={row[:2]: row[2] for row in rows})
 
-    def grant_for(self, secret: str, now: datetime) -> Grant | None:
+    def grants_for(self, wanted: list[tuple[str, datetime]]) -> list[Grant | None]:
+        """Many secrets at once, because building a query takes Django far longer than reading another row."""
+        secrets, now = [secret for secret, _ in wanted], max(now for _, now in wanted)
         with across_sellers(WHY):
-            if secret.startswith(SECRET_PREFIX):
-                holder = TrustedGateway.objects.filter(secret_hash=hash_secret(secret))
-                grant = (found := holder.first()) and self.gateway_grant(found.id, now)
-                return grant if grant and holder.exists() else None
-            key, license_key = _find(secret)
-            if key is None:
-                return None
-            grant = self._for_chain(key.subscription, [key.id, *([license_key.id] if license_key else [])], now)
-            key, license_key = _find(secret)
-            is_old_secret = key is not None and hash_secret(secret) == key.previous_secret_hash
-            return (
-                _with(grant, key_caller(key, license_key, is_old_secret=is_old_secret, now=now), now) if key else None
-            )
+            of_keys = self._for_keys([secret for secret in secrets if not secret.startswith(SECRET_PREFIX)], now)
+            return [
+                self._for_gateway_secret(secret, now) if secret.startswith(SECRET_PREFIX) else of_keys.get(secret)
+                for secret in secrets
+            ]
+
+    def _for_gateway_secret(self, secret: str, now: datetime) -> Grant | None:
+        holder = TrustedGateway.objects.filter(secret_hash=hash_secret(secret))
+        grant = (found := holder.first()) and self.gateway_grant(found.id, now)
+        return grant if grant and holder.exists() else None
+
+    def _for_keys(self, secrets: list[str], now: datetime) -> dict[str, Grant]:
+        lineages: dict[str, list[Seller]] = {}
+        sources = {}
+        for secret, (key, license_key) in _find(secrets, Key.objects.select_related("subscription")).items():
+            if key.seller_id not in lineages:
+                lineages[key.seller_id] = lineage(key.seller)
+            holders = [key.id, *([license_key.id] if license_key else [])]
+            sources[secret] = Sources.of_chain(holders, key.subscription.account_id, lineages[key.seller_id])
+        if not sources:
+            return {}
+        pinned, grants = dict(zip(sources, self._pinned(list(sources.values()), now), strict=True)), {}
+        wholesale = {seller_id: above(sellers[0], now) for seller_id, sellers in lineages.items()}
+        for secret, (key, license_key) in _find(list(pinned), Key.objects.select_related(*WHOLE_SUBSCRIPTION)).items():
+            is_old_secret = hash_secret(secret) == key.previous_secret_hash
+            caller = key_caller(key, license_key, wholesale[key.seller_id], is_old_secret=is_old_secret, now=now)
+            grants[secret] = _with(pinned[secret], caller, now)
+        return grants
 
     def grant_without_credential(self, holder: Key | Subscriber, now: datetime) -> Grant:
         """For explaining a call. It is never cached."""
         with across_sellers(WHY):
             grant = self._for_chain(holder.subscription, [holder.id], now)
-            caller = key_caller(holder, None, now=now) if isinstance(holder, Key) else subscriber_caller(holder, 1, now)
+            if isinstance(holder, Key):
+                caller = key_caller(holder, None, above(holder.seller, now), now=now)
+            else:
+                caller = subscriber_caller(holder, 1, now)
             return _with(grant, replace(caller, needs_login=False), now)
 
     def gateway_grant(self, gateway_id: str, now: datetime) -> Grant | None:
         operator = Seller.operator()
-        grant = self._pinned(0, [gateway_id, operator.id], operator, now)
+        (grant,) = self._pinned([Sources(0, [gateway_id, operator.id], operator.id)], now)
         return replace(grant, voucher=voucher) if (voucher := self._voucher(gateway_id)) else None
 
     def subscriber_grant(self, voucher: Voucher, person: Person | str, now: datetime) -> Grant | None:
@@ -104,20 +140,20 @@ class Compiler:
                 )
             return self._vouchers.get(gateway_id)
 
-    def _for_chain(self, subscription: Subscription, subjects: list[str], now: datetime) -> Grant:
-        sellers = lineage(subscription.seller)
-        accounts = [subscription.account_id, *(seller.account_id for seller in sellers if seller.account_id)]
-        # All who spend one wholesale quota must meet in one shard, so the account at the operator names it.
-        return self._pinned(shard_of(accounts[-1]), [*subjects, *accounts, *(s.id for s in sellers)], sellers[-1], now)
+    def _for_chain(self, subscription: Subscription, holders: list[str], now: datetime) -> Grant:
+        return self._pinned([Sources.of_chain(holders, subscription.account_id, lineage(subscription.seller))], now)[0]
 
-    def _pinned(self, shard: int, subjects: list[str], operator: Seller, now: datetime) -> Grant:
-        versions = grant_versions.pin(shard, subjects)
+    def _pinned(self, wanted: Sequence[Sources], now: datetime) -> list[Grant]:
+        pinned = grant_versions.pin([(sources.shard, sources.subjects) for sources in wanted])
         installation, routes = Installation.get(), self._routes
-        wanted = (installation.catalog_revision, installation.sealing_key)
-        if routes is None or (routes.revision, routes.sealing_key) != wanted:
+        current = (installation.catalog_revision, installation.sealing_key)
+        if routes is None or (routes.revision, routes.sealing_key) != current:
             routes = self._routes = compile_routes(installation)
         # Spread out, so that grants that were compiled together do not run out together.
-        return Grant(shard, versions, now + LONGEST_AGE * random.uniform(0.5, 1), routes, operator.id)
+        return [
+            Grant(sources.shard, versions, now + LONGEST_AGE * random.uniform(0.5, 1), routes, sources.operator_id)
+            for sources, versions in zip(wanted, pinned, strict=True)
+        ]
 
 
 def _with(grant: Grant, caller: Caller, now: datetime) -> Grant:
@@ -125,12 +161,19 @@ def _with(grant: Grant, caller: Caller, now: datetime) -> Grant:
     return replace(grant, caller=caller, valid_until=min([grant.valid_until, *turns]))
 
 
-def _find(secret: str) -> tuple[Key | None, LicenseKey | None]:
-    secret_hash, keys = hash_secret(secret), Key.objects.select_related(*WHOLE_SUBSCRIPTION)
-    if not secret.startswith(LICENSE_KEY_PREFIX):
-        return keys.filter(Q(secret_hash=secret_hash) | Q(previous_secret_hash=secret_hash)).first(), None
-    license_key = LicenseKey.objects.select_related("session").filter(secret_hash=secret_hash).first()
-    return (keys.get(pk=license_key.key_id), license_key) if license_key else (None, None)
+def _find(secrets: list[str], keys: QuerySet[Key]) -> dict[str, tuple[Key, LicenseKey | None]]:
+    """By secret, for those that are known."""
+    by_hash = {hash_secret(secret): secret for secret in secrets}
+    of_logins = {hashed for hashed, secret in by_hash.items() if secret.startswith(LICENSE_KEY_PREFIX)}
+    found: dict[str, tuple[Key, LicenseKey | None]] = {}
+    if of_keys := by_hash.keys() - of_logins:
+        for key in keys.filter(Q(secret_hash__in=of_keys) | Q(previous_secret_hash__in=of_keys)).order_by():
+            found |= {by_hash[hashed]: (key, None) for hashed in of_keys & {key.secret_hash, key.previous_secret_hash}}
+    if of_logins:
+        logins = list(LicenseKey.objects.select_related("session").filter(secret_hash__in=of_logins).order_by())
+        parents = keys.order_by().in_bulk({login.key_id for login in logins})
+        found |= {by_hash[one.secret_hash]: (parents[one.key_id], one) for one in logins if one.key_id in parents}
+    return found
 
 
 def _subscriber(subscriber_id: str | None, person: Person | str) -> Subscriber | None:

@@ -35,11 +35,13 @@ def _receipt_key(bump_id: str) -> str:
     return f"tollhouse:bumped:{bump_id}"
 
 
-def pin(shard: int, subjects: Sequence[str]) -> dict[str, str]:
-    """The current version of each subject, by Redis key. Call it before reading SQL, or a change can slip between."""
-    keys = [version_key(shard, subject) for subject in subjects]
-    versions = client().eval(PIN, len(keys), *keys, secrets.token_hex(6), VERSION_LIFETIME_SECONDS)
-    return dict(zip(keys, versions, strict=True))
+def pin(groups: Sequence[tuple[int, Sequence[str]]]) -> list[dict[str, str]]:
+    """For each shard and its subjects, their versions by Redis key. Call it before reading SQL, or miss a change."""
+    key_lists = [[version_key(shard, subject) for subject in subjects] for shard, subjects in groups]
+    with client().pipeline(transaction=False) as pipeline:
+        for keys in key_lists:
+            pipeline.eval(PIN, len(keys), *keys, secrets.token_hex(6), VERSION_LIFETIME_SECONDS)
+        return [dict(zip(*pair, strict=True)) for pair in zip(key_lists, pipeline.execute(), strict=True)]
 
 
 PIN = """

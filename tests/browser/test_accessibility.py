@@ -29,7 +29,7 @@ def test_axe_finds_no_serious_violation_and_no_page_is_wider_than_a_phone(victim
             if address in seen and address != "/dashboard":
                 continue
             answer = visitor.get(address)
-            if answer.status_code != 200 or not answer["Content-Type"].startswith("text/html"):
+            if answer.status_code != 200 or answer.streaming or not answer.content.lower().startswith(b"<!doctype"):
                 continue
             seen.add(address)
             page.goto(f"http://{seller.host}{address}")
