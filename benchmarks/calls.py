@@ -7,6 +7,7 @@ import statistics
 import sys
 import time
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -155,17 +156,28 @@ def main(rounds, seconds, subscriptions, soak):
             wait_until_moved()
             return result
 
+        time.sleep(15)
+        print(f"All of serve at rest: {rig.megabytes(supervisor, *supervisor.children(recursive=True)):.0f} MB")
         for name in (*peers, "proxied", "check", "resold"):
             run(name, 2)
         print(f"Web worker with one key in use: {rig.megabytes(web):.0f} MB", flush=True)
-        started = time.monotonic()
+        cold = run("many keys", 15)
+        print(f"Every key cold: {cold.per_second:,.0f} calls/s, 99% within {cold.p99_us / 1000:,.0f} ms", flush=True)
         while run("many keys", 15).answers < 1.5 * subscriptions // 10:
             pass
-        print(f"Warming {subscriptions // 10:,} keys: {time.monotonic() - started:.0f} s at most", flush=True)
         for _ in range(rounds):
             for name in ("nginx", "drf", "lua", *ours, "lua, alone"):
                 results[name].append(run(name, seconds))
         report(results)
+        with ThreadPoolExecutor() as pool:
+            pages = pool.submit(
+                rig.load, f"http://127.0.0.1:{port}/", [f"Host: localhost:{port}"], seconds=seconds, connections=16
+            )
+            beside = run("proxied, alone", seconds)
+        print(
+            f"One connection beside {pages.result().per_second:,.0f} pages/s: "
+            f"median {beside.median_us / 1000:.1f} ms, 99% within {beside.p99_us / 1000:.0f} ms"
+        )
         sizes = [rig.megabytes(web)] + [run("many keys", 60) and rig.megabytes(web) for _ in range(soak)]
         print(f"Web worker with all keys in use, each minute: {', '.join(f'{size:.0f}' for size in sizes)} MB")
         print(f"All of serve after the load: {rig.megabytes(supervisor, *supervisor.children(recursive=True)):.0f} MB")
