@@ -31,10 +31,9 @@ def issue(
     earlier = reads.documents[account.id]
     lines, coupons = _discounted(reads.redemptions[subscription.id], lines, share=share)
     settings, profile = reads.settings, reads.profiles[account.id]
-    tax_percent = "0" if profile.tax_exempt else profile.tax_percent or settings.tax_percent
     invoice = _write(
         settings,
-        taxed(lines, tax_percent),
+        taxed(lines, profile.tax_rate(settings)),
         account=account,
         subscription=subscription,
         boundary=boundary,

@@ -55,6 +55,9 @@ class BillingProfile(TenantModel):
     def of(cls, account_id: str) -> "BillingProfile":
         return cls.objects.filter(account_id=account_id).first() or cls(account_id=account_id)
 
+    def tax_rate(self, settings: BillingSettings) -> str:
+        return "0" if self.tax_exempt else self.tax_percent or settings.tax_percent
+
 
 class Invoice(TenantModel):
     """An invoice or, with a total below zero, a credit note. Amounts are in the currency's smallest unit."""

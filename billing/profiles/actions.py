@@ -15,6 +15,13 @@ from portal.kit.quantities import plain
 LONGEST_TERMS_DAYS = 365
 
 
+def tax_notice(account: Account | None) -> str:
+    """For wherever a price is offered. Empty if this account, or a stranger, pays no tax."""
+    settings = BillingSettings.read()
+    rate = (BillingProfile.of(account.id) if account else BillingProfile()).tax_rate(settings)
+    return f"{settings.tax_name} at {rate}% is added to prices." if Decimal(rate) else ""
+
+
 def _with_rate_as_text(details: dict[str, Any]) -> dict[str, Any]:
     if "tax_percent" not in details:
         return details

@@ -14,6 +14,7 @@ from accounts.roles import Ability
 from accounts.viewers import CustomerVisit, Visit
 from billing.prices.actions import current_price, current_terms
 from billing.prices.wording import in_words
+from billing.profiles.actions import tax_notice
 from billing.subscriptions import actions
 from licensing.models import Plan, Subscription
 from licensing.subscriptions.actions import cancellation_date, has_had_trial
@@ -60,6 +61,7 @@ def take_plan(request: CustomerVisit, slug: str) -> HttpResponse:
         lead = f"The trial is free for {durations.in_words(plan.trial)}, and ends unless you choose to go on."
     elif price:
         lead = f"{in_words(price.terms)}. It starts once you have paid, and you can cancel to the end of any period."
+        lead += f" {tax_notice(request.account)}"
     else:
         lead = f"You have had your trial. Contact {request.seller} for this plan." if plan.trial else "It starts now."
 
@@ -92,8 +94,9 @@ def change_plan(request: CustomerVisit, subscription_id: str) -> HttpResponse:
         title="Change your plan",
         lead=(
             "A plan with a higher fee applies at once, and you pay the difference for the rest of this period. "
-            "Any other applies from the next period. Your keys stay the same."
-        ),
+            "Any other applies from the next period. Your keys stay the same. "
+        )
+        + tax_notice(request.account),
         submit="Change plan",
     )
 
@@ -108,7 +111,8 @@ def go_on(request: CustomerVisit, subscription_id: str) -> HttpResponse:
         lambda _: {"goes_on": True},
         done="Your subscription goes on after the trial.",
         title=f"Go on with {subscription.plan}",
-        lead=f"From {moment(start)} you pay: {in_words(subscription.schedule.coming_terms)}. Your keys stay the same.",
+        lead=f"From {moment(start)} you pay: {in_words(subscription.schedule.coming_terms)}. Your keys stay the same. "
+        + tax_notice(request.account),
         submit="Go on",
     )
 

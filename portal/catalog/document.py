@@ -94,9 +94,9 @@ def from_data(data: Any, depth: int = 0) -> Node:
     return Node(None if data is None else text, is_bare=not isinstance(data, str))
 
 
-def parse(content: bytes) -> Node:
+def parse(content: bytes, beginning: str = "'services:' or 'plans:'") -> Node:
     if len(content) > MAX_BYTES:
-        raise CatalogError(Mistake(f"A catalog may hold {MAX_BYTES:,} bytes at most. Split it into several files."))
+        raise CatalogError(Mistake(f"A file may hold {MAX_BYTES:,} bytes at most. Split it into several files."))
     text = _as_yaml(decode(content))
     try:
         documents = list(_Builder(yaml.parse(text, yaml.CSafeLoader)).documents())
@@ -110,9 +110,9 @@ def parse(content: bytes) -> Node:
         raise CatalogError(Mistake("This holds a control character. Remove it.", line=line)) from None
     written = [document for document in documents if document.value is not None]
     if not written:
-        raise CatalogError(Mistake("The catalog is empty. Begin with 'services:' or 'plans:'."))
+        raise CatalogError(Mistake(f"It is empty. Begin with {beginning}."))
     if len(written) > 1:
-        raise written[1].mistake("A catalog is one YAML document. Remove the '---' before this line.")
+        raise written[1].mistake("Only one YAML document can be read. Remove the '---' before this line.")
     return written[0]
 
 

@@ -108,7 +108,7 @@ def _parameter(found: re.Match[str]) -> str:
 def read_description(text: str) -> Description:
     """Raises a ValueError that says what is wrong. Callers share the result, and must not change it."""
     try:
-        root = mapping(document.parse(text.encode()).typed())
+        root = mapping(document.parse(text.encode(), "'openapi:'").typed())
     except CatalogError as error:
         raise ValueError(f"The OpenAPI description cannot be read: {error.mistakes[0]}") from None
     if "swagger" in root:

@@ -40,10 +40,12 @@ def _for_customer(account: Account, now: datetime) -> dict[str, Any]:
 def _checklist(seller: Seller, has_calls: bool) -> list[tuple[str, str, bool]]:
     steps = [
         ("Make a plan", reverse("new-plan"), Plan.objects.exists()),
-        ("Give customers an address to write to", reverse("edit-brand"), bool(seller.contact_email) or has_calls),
         ("Get your first customer", reverse("customers"), Subscription.objects.exists()),
         ("See the first call counted", reverse("access-log"), has_calls),
     ]
+    # A shop that already sells is not held to what it can do without.
+    if not has_calls:
+        steps.insert(1, ("Give customers an address to write to", reverse("edit-brand"), bool(seller.contact_email)))
     if Price.objects.exists() or not has_calls:
         billing = BillingSettings.read()
         can_be_paid = bool(billing.payment_instructions or billing.takes_cards)

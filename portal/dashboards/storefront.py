@@ -8,6 +8,7 @@ from accounts.models import Seller
 from accounts.viewers import Visit
 from billing.prices.actions import current_terms
 from billing.prices.wording import in_words
+from billing.profiles.actions import tax_notice
 from licensing.models import Access, Plan, Service
 from licensing.resellers.chain import supply_of
 from licensing.services.actions import whole_services
@@ -45,5 +46,6 @@ def storefront(request: Visit) -> HttpResponse:
             for plan in plans
         ],
         "services": list(supplied.values()),
+        "tax_notice": tax_notice(account) if any(prices.values()) else "",
     }
     return render(request, "portal/storefront.html", context)

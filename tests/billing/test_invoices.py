@@ -8,7 +8,7 @@ from accounts.tenancy import seller_scope
 from billing.models import Invoice
 from tests.billing.helpers import at, never_overdue, price, totals
 from tests.support.mail import body_of, pdf_text
-from tests.support.pages import member
+from tests.support.pages import Visitor, member
 from tests.support.shop import refusal
 
 
@@ -64,6 +64,19 @@ def test_an_account_may_have_its_own_tax_rate_or_be_exempt(shop):
         shop.patch(f"accounts/{account}/billing", **details)
         shop.post("subscriptions", account=account, plan="basic")
         assert shop.list(f"invoices?account={account}")[0]["total"] == total
+
+
+def test_a_buyer_is_told_of_its_own_tax_before_it_buys(shop, customer):
+    shop.plan("pro", price=price(20))
+    owner, stranger = member(shop, customer.account), Visitor(shop.host)
+    offers = ["/", "/plans/pro/subscribe", f"/subscriptions/{customer.subscription}/plan"]
+    assert not any("is added" in owner.read(page) for page in offers)
+    shop.patch("seller/billing", tax_name="VAT", tax_percent=20)
+    shop.patch(f"accounts/{customer.account}/billing", tax_percent="7.7")
+    assert "VAT at 20% is added to prices." in stranger.read("/")
+    assert all("VAT at 7.7% is added to prices." in owner.read(page) for page in offers)
+    shop.patch(f"accounts/{customer.account}/billing", tax_exempt=True)
+    assert not any("is added" in owner.read(page) for page in offers)
 
 
 def test_an_issued_invoice_never_changes(shop):
