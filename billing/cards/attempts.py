@@ -9,7 +9,7 @@ from accounts.audit import trail
 from accounts.mail.outbox import queue_mail
 from accounts.viewers import Actor
 from accounts.webhooks.events import emit
-from billing.cards.provider import Card, Failed, Failure, State, Unanswered, provider
+from billing.cards.provider import Card, CardProvider, Failed, Failure, State, Unanswered, provider
 from billing.models import BillingProfile, CardAttempt, Invoice, Payment
 from billing.payments import settling
 from billing.payments.actions import record_payment, record_refund
@@ -23,30 +23,44 @@ CHECKOUT_LASTS = timedelta(minutes=45)
 CHECK_AGAIN = timedelta(minutes=5)
 # Stripe forgets a key after 24 hours, and a repeat would then charge a second time.
 KEY_LASTS = timedelta(hours=23)
+# Among an attempt's details, from just before its request first leaves.
+SENT = "is_sent"
 
 
 def advance(attempt: CardAttempt, now: datetime, *, reference: str = "") -> None:
     """Safe to call at any time and at once from several places: it goes by the provider's present state."""
     cards, reference = provider(), attempt.reference or reference
+    if not reference and attempt.state != CardAttempt.State.STARTED:
+        return
+    may_have_acted = bool(reference or attempt.details.get(SENT))
     try:
-        if not reference:
-            if attempt.state != CardAttempt.State.STARTED:
-                return
-            if attempt.kind == Kind.CHECKOUT or now - attempt.created_at > KEY_LASTS:
-                raise Failed(Failure.ABANDONED if attempt.kind == Kind.CHECKOUT else Failure.UNANSWERED)
-            if attempt.kind == Kind.RENEWAL:
-                reference = cards.charge(attempt.id, amount=attempt.amount, **attempt.details)
-            else:
-                reference = attempt.details["charge"]
-                cards.refund(attempt.id, charge=reference, amount=attempt.amount, currency=attempt.details["currency"])
-            CardAttempt.objects.filter(pk=attempt.pk).update(reference=reference)
+        reference = reference or _send(cards, attempt, now)
+        may_have_acted = True
         state = cards.look_up(reference)
     except Failed as failed:
-        if attempt.reference and failed.failure == Failure.REJECTED:
-            # A key that has stopped working says nothing about money that may have moved.
+        if may_have_acted and failed.failure == Failure.REJECTED:
+            # A key that has stopped working, or may not read, says nothing about money that may have moved.
             raise Unanswered("the key is rejected") from None
         state = State("", failure=failed.failure)
     _take_in(attempt, state, now)
+
+
+def _send(cards: CardProvider, attempt: CardAttempt, now: datetime) -> str:
+    """Makes a renewal's or refund's request, or repeats it. Gives the reference under which to look it up."""
+    if attempt.kind == Kind.CHECKOUT:
+        raise Failed(Failure.ABANDONED)
+    if now - attempt.created_at > KEY_LASTS:
+        raise Failed(Failure.UNANSWERED)
+    row = CardAttempt.objects.filter(pk=attempt.pk)
+    request = {name: value for name, value in attempt.details.items() if name != SENT}
+    row.update(details=request | {SENT: True})
+    if attempt.kind == Kind.RENEWAL:
+        reference = cards.charge(attempt.id, amount=attempt.amount, **request)
+    else:
+        reference = request["charge"]
+        cards.refund(attempt.id, charge=reference, amount=attempt.amount, currency=request["currency"])
+    row.update(reference=reference)
+    return reference
 
 
 @transaction.atomic

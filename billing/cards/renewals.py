@@ -2,6 +2,7 @@
 
 import logging
 from datetime import datetime, timedelta
+from operator import itemgetter
 
 from django.db import transaction
 
@@ -25,11 +26,14 @@ def charge_cards(now: datetime) -> None:
             _order_renewal(Invoice.objects.get(pk=invoice_id), now)
     silent = set()
     due = CardAttempt.objects.filter(check_at__lte=now)
-    for attempt_id, seller_id in due_everywhere(due):
+    # The longest waiting first, and the rest stay due: Stripe repeats a 500 for as long as it remembers the key.
+    for attempt_id, seller_id, _ in sorted(due_everywhere(due, "check_at"), key=itemgetter(2)):
+        if seller_id in silent:
+            continue
         with isolated(attempt_id), seller_scope(seller_id):
             # Of racing workers, one moves the time forward and goes on.
             is_claimed = due.filter(pk=attempt_id).update(check_at=now + attempts.CHECK_AGAIN)
-            if is_claimed and seller_id not in silent and BillingSettings.read().takes_cards:
+            if is_claimed and BillingSettings.read().takes_cards:
                 try:
                     attempts.advance(CardAttempt.objects.get(pk=attempt_id), now)
                 except Unanswered as error:

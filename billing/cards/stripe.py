@@ -49,13 +49,19 @@ def from_stripe(amount: int, currency: str) -> int:
     return money.round_half_up(amount / _scale(currency.upper()))
 
 
+def _why_declined(error: object) -> Failure:
+    """Stripe leaves out either code where it has none, and a bank's wish for authentication may be in either."""
+    codes = (getattr(error, name, None) for name in ("code", "decline_code"))
+    return next((FAILURES[code] for code in codes if code in FAILURES), Failure.DECLINED)
+
+
 @contextmanager
 def _translated() -> Iterator[None]:
     """Stripe's messages can quote part of the key, or name a customer, so only their kind is logged."""
     try:
         yield
     except stripe.CardError as error:
-        raise Failed(FAILURES.get(error.code or "", Failure.DECLINED)) from None
+        raise Failed(_why_declined(error.error)) from None
     except (stripe.InvalidRequestError, stripe.AuthenticationError, stripe.PermissionError) as error:
         logger.warning("Stripe rejected a request: %s %s", type(error).__name__, error.code)
         raise Failed(FAILURES.get(error.code or "", Failure.REJECTED)) from None
@@ -145,10 +151,10 @@ class Stripe:
         intent: Any = self._api.payment_intents.retrieve(intent_id, {"expand": ["payment_method", "latest_charge"]})
         if intent.status == "processing":
             return State(reference)
+        if intent.status == "requires_action":
+            return State(reference, failure=Failure.AUTHENTICATION)
         if intent.status != "succeeded":
-            error = intent.last_payment_error
-            needs_customer = intent.status == "requires_action" or (error and error.code == "authentication_required")
-            return State(reference, failure=Failure.AUTHENTICATION if needs_customer else Failure.DECLINED)
+            return State(reference, failure=_why_declined(intent.last_payment_error))
         return State(
             reference,
             is_complete=True,

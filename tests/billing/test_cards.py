@@ -6,7 +6,7 @@ from django.utils import timezone
 
 from accounts.tenancy import seller_scope
 from billing.cards.renewals import charge_cards
-from billing.models import BillingSettings
+from billing.models import BillingSettings, CardAttempt
 from tests.billing.helpers import at, price
 from tests.support.pages import member, text_of
 from tests.support.shop import close_periods
@@ -128,6 +128,76 @@ def test_once_stripe_has_forgotten_the_key_only_its_webhook_settles_the_charge(c
     assert statuses(customer) == ["paid"]
 
 
+def test_a_key_that_may_charge_but_not_read_charges_once(clock, shop, stripe):
+    customer = shop.customer()
+    save_card(shop, stripe, customer)
+    for stripe.refuses_reading in (True, True, False):
+        collect()
+        clock.shift(timedelta(days=2))
+    assert (statuses(customer), len(stripe.charges)) == (["paid"], 1)
+
+
+def test_a_refund_that_cannot_be_read_back_is_not_called_failed(clock, shop, stripe):
+    save_card(shop, stripe, shop.customer())
+    collect()
+    refunds = f"payments/{shop.list('payments')[0]['id']}/refunds"
+    shop.post(refunds, amount="30")
+    stripe.refuses_reading = True
+    collect()
+    assert shop.api("POST", refunds, {"amount": "30"}).status_code == 409
+    stripe.refuses_reading = False
+    clock.shift(timedelta(minutes=5))
+    collect()
+    assert sorted(payment["amount"] for payment in shop.list("payments")) == ["-30.00", "100.00"]
+
+
+def test_a_key_that_stops_working_after_a_lost_answer_brings_no_second_charge(clock, shop, stripe):
+    customer = shop.customer()
+    save_card(shop, stripe, customer)
+    stripe.loses_answers = True
+    collect()
+    stripe.loses_answers = False
+    for key, wait in (("sk_test_rolled", 5), (SECRET_KEY, 5), (SECRET_KEY, 2000)):
+        shop.api("PUT", "seller/stripe", {"secret_key": key, "webhook_secret": WEBHOOK_SECRET})
+        clock.shift(timedelta(minutes=wait))
+        collect()
+    assert (statuses(customer), len(stripe.charges)) == (["paid"], 1)
+
+
+def test_a_charge_that_a_wrong_key_never_made_is_tried_again(clock, shop, stripe):
+    customer = shop.customer()
+    save_card(shop, stripe, customer)
+    for key in ("sk_test_rolled", SECRET_KEY):
+        shop.api("PUT", "seller/stripe", {"secret_key": key, "webhook_secret": WEBHOOK_SECRET})
+        collect()
+        clock.shift(timedelta(days=1))
+    assert (statuses(customer), len(stripe.charges)) == (["paid"], 1)
+
+
+def test_requests_that_stripe_keeps_failing_hold_up_no_other(clock, shop, stripe, monkeypatch):
+    for _ in range(3):
+        save_card(shop, stripe, shop.customer())
+    with monkeypatch.context() as patched:
+        patched.setattr("billing.cards.attempts.advance", lambda *_: None)
+        collect()
+    with seller_scope(shop.seller.id):
+        stripe.breaks_on = set(sorted(CardAttempt.objects.filter(kind="renewal").values_list("id", flat=True))[:2])
+    for _ in range(3):
+        clock.shift(timedelta(minutes=5))
+        collect()
+    assert len(stripe.charges) == 1
+
+
+def test_a_failed_payment_whose_error_has_no_code_is_a_decline(shop, stripe):
+    save_card(shop, stripe, shop.customer())
+    stripe.loses_answers = True
+    collect()
+    intent = stripe.latest("payment_intent")
+    intent |= {"status": "requires_payment_method", "last_payment_error": {"type": "api_error"}}
+    assert send_event(shop, intent) == 204
+    assert "could not be charged (declined)" in member(shop).read(f"/invoices/{shop.list('invoices')[0]['id']}")
+
+
 def test_a_declined_card_is_retried_three_times_each_under_a_key_of_its_own(clock, shop, stripe, mailbox):
     declined = shop.customer()
     save_card(shop, stripe, declined)
@@ -149,10 +219,11 @@ def test_a_retry_can_succeed(clock, shop, stripe):
     assert statuses(customer) == ["paid"]
 
 
-def test_when_the_bank_wants_authentication_the_customer_gets_a_pay_link(clock, shop, stripe, mailbox):
+@pytest.mark.parametrize("codes", [("authentication_required", None), ("card_declined", "authentication_required")])
+def test_when_the_bank_wants_authentication_the_customer_gets_a_pay_link(clock, shop, stripe, mailbox, codes):
     customer = shop.customer()
     save_card(shop, stripe, customer)
-    stripe.declines_with = "authentication_required"
+    stripe.declines_with, stripe.decline_code = codes
     (mail,) = [mail for mail in mailbox.to(customer.email) if "confirm a payment" in mail["Subject"]]
     assert f"/invoices/{customer.invoices()[0]['id']}" in mail.get_body("html").get_content()
     asked = len(stripe.answers)

@@ -37,8 +37,8 @@ def unknown_parameters(resource, names):
     return unknown
 
 
-def error(status, kind, code):
-    return status, {"error": {"type": kind, "code": code, "message": "A sample error."}}
+def error(status, kind, code, **more):
+    return status, {"error": {"type": kind, "code": code, "message": "A sample error.", **more}}
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -53,11 +53,13 @@ class Handler(BaseHTTPRequestHandler):
         self.wfile.write(content)
 
     def do_GET(self):
+        if self.server.refuses_reading:
+            return self.answer(*error(403, "invalid_request_error", None))
         path, _, query = self.path.partition("?")
         found = dict(self.server.objects[path.rpartition("/")[2]])
         for _, field in parse_qsl(query):
             found[field] = self.server.objects.get(found[field])
-        self.answer(200, found)
+        return self.answer(200, found)
 
     def do_POST(self):
         stripe, key = self.server, self.headers["Idempotency-Key"]
@@ -78,7 +80,8 @@ class FakeStripe(ThreadingHTTPServer):
         super().__init__(("127.0.0.1", 0), Handler)
         self.url, self.lock = f"http://127.0.0.1:{self.server_port}", threading.Lock()
         self.objects, self.answers, self.charges, self._numbers = {"pm_1": CARD}, {}, [], itertools.count(1)
-        self.declines_with, self.loses_answers = None, False
+        self.declines_with, self.decline_code, self.loses_answers = None, None, False
+        self.refuses_reading, self.breaks_on = False, set()
         threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
 
     def __exit__(self, *_):
@@ -120,8 +123,10 @@ class FakeStripe(ThreadingHTTPServer):
             return 200, session
         if sent["currency"] == "usd" and int(sent["amount"]) < 50:
             return error(400, "invalid_request_error", "amount_too_small")
+        if sent["metadata[attempt]"] in self.breaks_on:
+            return error(500, "api_error", None)
         if self.declines_with:
-            return error(402, "card_error", self.declines_with)
+            return error(402, "card_error", self.declines_with, decline_code=self.decline_code)
         return 200, self._charge(int(sent["amount"]), sent["currency"], sent["metadata[attempt]"])
 
     def complete(self, page):
