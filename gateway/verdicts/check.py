@@ -6,6 +6,7 @@ from django.conf import settings
 
 from gateway import admission
 from gateway.calls import read_call
+from gateway.paths import check_no_dot_segments
 from gateway.proxy.exchange import ALLOWED
 from gateway.runtime import Gateway
 from gateway.verdict import IDENTITY, Verdict
@@ -18,13 +19,14 @@ PREFIX = b"/check/"
 ALWAYS_SENT = {name: f"Tollhouse-{name}" for name in IDENTITY if name != "Request-Id"}
 
 
-def _unusable(request: Request) -> Refusal | None:
+def _check_question(request: Request) -> None:
     if not is_within(request.peer, settings.CHECK_PROXIES):
-        return Refusal("network_denied", "Only the proxies in TOLLHOUSE_CHECK_PROXIES may ask for verdicts.")
+        raise Refusal("network_denied", "Only the proxies in TOLLHOUSE_CHECK_PROXIES may ask for verdicts.")
+    # A proxy that keeps visitors from /check tidies a path to match it, and then passes it on as it came.
+    check_no_dot_segments(request.scope["raw_path"].decode("latin-1"))
     method, uri = request.header("x-forwarded-method"), request.header("x-forwarded-uri")
     if not (method.isascii() and method.isalpha()) or not uri.startswith("/") or request.repeats("x-forwarded-uri"):
-        return Refusal("path_invalid", "Send the call's method in X-Forwarded-Method, and its path in X-Forwarded-Uri.")
-    return None
+        raise Refusal("path_invalid", "Send the call's method in X-Forwarded-Method, and its path in X-Forwarded-Uri.")
 
 
 def told_identity(verdict: Verdict) -> dict[str, str]:
@@ -33,7 +35,9 @@ def told_identity(verdict: Verdict) -> dict[str, str]:
 
 async def serve(gateway: Gateway, request: Request, send: Send) -> None:
     started, call = time.monotonic(), read_call(request, PREFIX)
-    if refusal := _unusable(request):
+    try:
+        _check_question(request)
+    except Refusal as refusal:
         await _refuse(request, send, refusal, {})
         return
     call.method, call.path = (

@@ -80,11 +80,16 @@ def test_the_shipped_configurations_work_in_the_real_programs(shop, asked, upstr
         "Tollhouse-Account": "forged",
         "Tollhouse_Roles": "forged",
         "X-Forwarded-Uri": "/x",
+        "Connection": "keep-alive, tollhouse-account, TOLLHOUSE-Subscription",
     }
+    shop.service(operations=OPERATIONS, deprecated="2020-01-01T00:00:00Z", sunset="2099-01-01T00:00:00Z")
     with proxy(tmp_path, port, servers.shipped(file, places)):
         answer = front.http("POST", "/items?a=%2F", {"X-API-Key": asked.secret, **forged}, data="body")
         assert (answer.text, upstream.last.target, upstream.last.body) == ("fine", "/items?a=%2F", b"body")
-        assert upstream.last.headers["Tollhouse-Account"] == asked.account
+        told = [upstream.last.headers.get(name) for name in ("Tollhouse-Account", "Tollhouse-Subscription")]
+        assert told == [asked.account, asked.subscription]
+        if proxy is servers.nginx:
+            assert (answer.headers["Deprecation"], "2099" in answer.headers["Sunset"]) == ("@1577836800", True)
         assert not [trace for trace in ("forged", asked.secret, "{http") if trace in str(upstream.last.headers)]
         answers = [
             front.http("GET", path, {"X-API-Key": asked.secret}) for path in ("/items/1", "/items/1.html", "/other")

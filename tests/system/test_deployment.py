@@ -125,6 +125,13 @@ def test_a_call_passes_the_proxy_unchanged_and_its_answer_streams(served, front,
     assert [front.ask(path, key).status for path in ("/check/echo/v1", "/tls/ask?domain=shop.localhost")] == [404, 404]
 
 
+def test_no_spelling_of_the_path_lets_a_visitor_ask_for_a_verdict(served, front, upstream):
+    customer = served.shop(upstream.url).customer()
+    headers = {"X-API-Key": customer.secret, "X-Forwarded-Method": "GET", "X-Forwarded-Uri": "/x"}
+    for rest in ("../../../x", "%2e%2e/%2E%2E/.%2e/x", "..%2f..%2f..%2fx"):
+        assert front.ask(f"/check/echo/v1/{rest}", headers).status in (400, 404)
+
+
 def test_caddy_serves_a_resellers_own_domain_once_it_is_approved(served, tmp_path):
     def shake_hands():
         with socket.create_connection(("127.0.0.1", served.tls_port), 30) as plain:
