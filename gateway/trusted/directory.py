@@ -97,7 +97,10 @@ class Directory:
                 size_limit=2,
                 time_limit=TIMEOUT_SECONDS,
             )
-            if connection.result["result"] not in (SUCCESS, TOO_MANY):
+            # The server's own limit may be lower than ours, and then it gives one entry of several.
+            if connection.result["result"] == TOO_MANY:
+                return []
+            if connection.result["result"] != SUCCESS:
                 raise LDAPException
             return [entry for entry in connection.response or [] if entry["type"] == "searchResEntry"]
         finally:

@@ -25,6 +25,7 @@ suffix "dc=example,dc=com"
 rootdn "cn=reader,dc=example,dc=com"
 rootpw sample
 directory {folder}
+limits dn.exact="cn=Bob,dc=example,dc=com" size=1
 access to * by users read by anonymous auth
 """
 PEOPLE = [("Ada", ["ada", "ada2", "shared"], "Research"), ("Bob", ["bob", "shared"], "Sales")]
@@ -38,7 +39,7 @@ def slapd(tmp_path):
     issued.private_key_pem.write_to_path(tmp_path / "server.key")
     (tmp_path / "slapd.conf").write_text(CONFIGURATION.format(folder=tmp_path))
     entries = [f"dn: {BASE}\nobjectClass: domain\ndc: example\n"] + [
-        f"dn: cn={name},{BASE}\nobjectClass: inetOrgPerson\ncn: {name}\nsn: Sample\nou: {unit}\n"
+        f"dn: cn={name},{BASE}\nobjectClass: inetOrgPerson\ncn: {name}\nsn: Sample\nuserPassword: sample\nou: {unit}\n"
         + "".join(f"uid: {i}\n" for i in ids)
         for name, ids, unit in PEOPLE
     ]
@@ -81,6 +82,11 @@ def test_a_client_id_is_never_part_of_the_filter_and_a_shared_one_is_nobodys(sla
     gateway = behind(slapd, shop, subscription=customer.subscription)
     for who in ("nobody", "*", "ada*", "bo*", "ada)(uid=*", "\\61da", "shared"):
         assert refusal(gateway.call(who)) == (401, "subscriber_unknown")
+
+
+def test_a_shared_id_is_nobodys_where_the_server_gives_one_entry_at_most(slapd, shop, customer):
+    gateway = behind(slapd, shop, subscription=customer.subscription, bind_dn=f"cn=Bob,{BASE}")
+    assert [gateway.call(who).status_code for who in ("ada", "shared")] == [200, 401]
 
 
 def test_a_directory_that_is_down_or_misconfigured_is_a_503(slapd, shop, customer):
