@@ -5,7 +5,6 @@ from fractions import Fraction
 
 from django.db import transaction
 
-from accounts.audit import trail
 from accounts.viewers import Actor
 from billing import money
 from billing.invoices.issuing import issue_credit_note
@@ -26,9 +25,7 @@ def credit(invoice: Invoice, amount: int, *, reason: str, by: Actor, now: dateti
     tax_left = invoice.tax + sum(note.tax for note in invoice.credit_notes.all())
     tax = money.round_half_up(Fraction(tax_left * amount, left))
     line = Line(Kind.CORRECTION, reason, tax - amount, tax_percent=invoice.lines[-1].tax_percent, tax=-tax)
-    note = issue_credit_note(invoice, line, now=now)
-    trail.record("invoice.credited", invoice, by=by, account_id=invoice.account_id, credit_note=note)
-    return note
+    return issue_credit_note(invoice, line, by=by, now=now)
 
 
 @transaction.atomic

@@ -5,7 +5,9 @@ from datetime import datetime, timedelta
 from fractions import Fraction
 from typing import Any
 
+from accounts.audit import trail
 from accounts.models import Account
+from accounts.viewers import Actor
 from accounts.webhooks.events import emit
 from billing.invoices.lines import Line, less_amount, less_percent, taxed
 from billing.models import BillingProfile, BillingSettings, Coupon, Invoice, Redemption, Schedule
@@ -55,7 +57,7 @@ def issue(
     return invoice
 
 
-def issue_credit_note(invoice: Invoice, line: Line, *, now: datetime) -> Invoice:
+def issue_credit_note(invoice: Invoice, line: Line, *, by: Actor, now: datetime) -> Invoice:
     """It names the same parties as the invoice that it corrects."""
     note = _write(
         BillingSettings.hold(),
@@ -72,6 +74,7 @@ def issue_credit_note(invoice: Invoice, line: Line, *, now: datetime) -> Invoice
     invoice.credited -= note.total
     invoice.save(update_fields=["credited"])
     settle(invoice.account, invoice.currency, now=now)
+    trail.record("invoice.credited", invoice, by=by, account_id=invoice.account_id, credit_note=note)
     return note
 
 

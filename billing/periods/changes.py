@@ -3,6 +3,7 @@
 from datetime import datetime
 from fractions import Fraction
 
+from accounts.viewers import SYSTEM
 from billing.invoices import issuing
 from billing.invoices.lines import Kind, Line, taxed
 from billing.models import Invoice, Price, Schedule
@@ -48,7 +49,7 @@ def _unused_time(stint: stints.Stint, span: Span, now: datetime) -> list[Line]:
     # The invoice may be for less than the fee, where it gave back an earlier plan's time. The rest was paid for there.
     owed = invoice.total - invoice.credited
     if -(line.amount + line.tax) <= owed:
-        issuing.issue_credit_note(invoice, line, now=now)
+        issuing.issue_credit_note(invoice, line, by=SYSTEM, now=now)
         return []
     return [line]
 

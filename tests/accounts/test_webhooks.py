@@ -79,6 +79,18 @@ def test_a_change_that_is_refused_sends_nothing(shop, receiver):
         assert shop.api("POST", "webhooks", bad).status_code == 400
 
 
+def test_every_credit_note_is_an_event(clock, shop, receiver):
+    shop.plan("basic", price=price(10))
+    shop.plan("free")
+    changing, voided = shop.customer(), shop.customer()
+    shop.post("webhooks", url=receiver.url, events=["invoice.credited"])
+    clock.move_to(at(1, 20))
+    changing.change(plan="free")
+    shop.post(f"invoices/{voided.invoices()[0]['id']}/void")
+    told = [delivery["payload"]["data"]["invoice"] for delivery in shop.list("deliveries")]
+    assert sorted(told) == sorted(note["invoice"] for note in shop.list("credit-notes"))
+
+
 def test_a_resellers_events_are_its_own_and_stay_off_private_networks(clock, shop, receiver, settings):
     reseller = shop.reseller("acme")
     run_jobs()
