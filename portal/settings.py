@@ -1,14 +1,15 @@
-"""Every setting that a user can change is an environment variable; docs/settings.md lists them."""
+"""Every setting that a user can change is an environment variable; docs/running.md lists them."""
 
-from ipaddress import IPv4Network, IPv6Network, ip_network
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote, urlsplit
 
 import django_stubs_ext
 from django.core.exceptions import ImproperlyConfigured
+from redis.connection import parse_url
 
 from portal.environment import Home, env, setting
+from portal.kit.addresses import Network, parse_network
 
 django_stubs_ext.monkeypatch()
 
@@ -16,9 +17,9 @@ PORTAL = Path(__file__).parent
 HOME = Home.open()
 
 
-def _networks(name: str) -> tuple[IPv4Network | IPv6Network, ...]:
+def _networks(name: str) -> tuple[Network, ...]:
     try:
-        return tuple(ip_network(item, strict=False) for item in setting(name).replace(",", " ").split())
+        return tuple(parse_network(item) for item in setting(name).replace(",", " ").split())
     except ValueError as error:
         raise ImproperlyConfigured(f"{name}: {error}. Write it like 10.0.0.0/8,::1.") from None
 
@@ -43,6 +44,20 @@ def _database(name: str, embedded_file: str) -> dict[str, Any]:
     else:
         options = {"pool": {"min_size": 1, "max_size": 15, "timeout": 5}, "connect_timeout": 5}
     return config | {"OPTIONS": options | config.get("OPTIONS", {}), "CONN_MAX_AGE": 0, "CONN_HEALTH_CHECKS": True}
+
+
+def _broker(redis_url: str) -> tuple[str, dict[str, Any] | None]:
+    """Celery's address and TLS options. Given our URL, it would check no certificate, and misread `db`."""
+    try:
+        given = parse_url(redis_url)  # type: ignore[no-untyped-call]
+    except ValueError:
+        raise ImproperlyConfigured("REDIS_URL cannot be read. Write it like redis://:password@host:6379/0.") from None
+    user, password = (quote(given.get(part, ""), safe="") for part in ("username", "password"))
+    login, number, url = f"{user}:{password}@" if password else "", given.get("db", 0), urlsplit(redis_url)
+    if url.scheme == "unix":
+        return f"redis+socket://{login}{quote(given.get('path', ''))}?virtual_host={number}", None
+    tls = {"ssl_cert_reqs": "required"} | {name: value for name, value in given.items() if name.startswith("ssl_")}
+    return f"{url.scheme}://{login}{url.netloc.rpartition('@')[2]}/{number}", tls if url.scheme == "rediss" else None
 
 
 PUBLIC_URL = HOME.public_url()
@@ -85,7 +100,7 @@ REDIS_URL = f"unix://{quote(str(HOME.valkey_socket()))}" if REDIS_EMBEDDED else 
 if urlsplit(REDIS_URL).scheme not in ("redis", "rediss", "unix"):
     raise ImproperlyConfigured("REDIS_URL must start with redis://, rediss:// or unix://.")
 
-CELERY_BROKER_URL = REDIS_URL.replace("unix://", "redis+socket://", 1)
+CELERY_BROKER_URL, CELERY_BROKER_USE_SSL = _broker(REDIS_URL)
 CELERY_BROKER_CONNECTION_RETRY_ON_STARTUP = True
 CELERY_BROKER_CONNECTION_MAX_RETRIES = None
 CELERY_TASK_IGNORE_RESULT = True

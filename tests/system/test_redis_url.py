@@ -1,0 +1,57 @@
+"""REDIS_URL must mean the same to Celery, redis-py and the gateway's own connection."""
+
+import subprocess
+import sys
+
+import pytest
+import redis
+import trustme
+
+from tests.support import servers
+from tests.support.waiting import eventually, free_port, program
+
+pytestmark = pytest.mark.no_sql
+
+SEND_A_JOB = "from portal.celery import app; app.tasks['tollhouse.send_mail'].apply_async(retry=False)"
+
+
+@pytest.fixture
+def store(tmp_path):
+    authority, port, tls_port = trustme.CA(), free_port(), free_port()
+    authority.cert_pem.write_to_path(tmp_path / "root.crt")
+    authority.issue_cert("localhost").private_key_and_cert_chain_pem.write_to_path(tmp_path / "server.pem")
+    options = f"--bind 127.0.0.1 --port {port} --tls-port {tls_port} --tls-auth-clients no --unixsocket store.sock"
+    files = "--tls-cert-file server.pem --tls-key-file server.pem --requirepass sam;ple"
+    with servers.running(tmp_path, tls_port, program("redis-server"), *options.split(), *files.split()) as process:
+        process.places = {"port": port, "tls_port": tls_port, "folder": tmp_path}
+        with redis.Redis("127.0.0.1", port, db=3, password="sam;ple") as process.client:
+            yield process
+
+
+def send_a_job(installation, store, url):
+    environment = installation.environment | {"REDIS_URL": url.format(**store.places)}
+    command = [sys.executable, "-c", SEND_A_JOB]
+    return subprocess.run(command, env=environment, cwd=installation.folder, capture_output=True, text=True, timeout=60)
+
+
+@pytest.mark.parametrize(
+    "url", ["redis://:sam;ple@127.0.0.1:{port}?db=3", "unix://:sam%3Bple@{folder}/store.sock?db=3"]
+)
+def test_celery_uses_the_database_that_the_url_names(installation, store, url):
+    assert (send_a_job(installation, store, url).stderr, store.client.llen("tollhouse")) == ("", 1)
+
+
+def test_celery_gives_no_password_to_a_server_whose_certificate_is_unknown(installation, store):
+    sent = send_a_job(installation, store, "rediss://:sam%3Bple@localhost:{tls_port}/3")
+    assert ("CERTIFICATE_VERIFY_FAILED" in sent.stderr, store.client.llen("tollhouse")) == (True, 0)
+
+
+@pytest.mark.thorough
+def test_a_call_is_admitted_and_recorded_over_tls(installation, store, upstream):
+    url = "rediss://:sam%3Bple@localhost:{tls_port}/3?ssl_ca_certs={folder}/root.crt"
+    installation.environment["REDIS_URL"] = url.format(**store.places)
+    installation.start()
+    shop = installation.shop(upstream.url)
+    customer = shop.customer()
+    assert customer.call().status_code == 200
+    eventually(lambda: shop.get(f"subscriptions/{customer.subscription}/usage")["meters"] == {"calls": "1"})
