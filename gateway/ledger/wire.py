@@ -74,6 +74,9 @@ class Wire(asyncio.Protocol):
             reply = self.awaited.popleft()
             if isinstance(answer, ResponseError) and str(answer).startswith("NOSCRIPT"):
                 self.is_usable, answer = False, NotRun()
+            elif isinstance(answer, ResponseError) and str(answer).startswith("READONLY"):
+                # After a failover the old primary keeps its clients, and only a new connection finds the new one.
+                self.is_usable = False
             if not reply.done():
                 (reply.set_exception if isinstance(answer, RedisError) else reply.set_result)(answer)
         if not self.awaited:

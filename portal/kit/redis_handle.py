@@ -35,4 +35,6 @@ def client() -> Any:
         socket_timeout=TIMEOUT_SECONDS,
         socket_connect_timeout=TIMEOUT_SECONDS,
         retry=Retry(NoBackoff(), 0),
+        # With no retries, this only drops the connection, which after a failover is one to the old primary.
+        retry_on_error=[redis.ReadOnlyError, redis.ConnectionError, redis.TimeoutError],
     )

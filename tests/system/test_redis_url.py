@@ -1,5 +1,6 @@
 """REDIS_URL must mean the same to Celery, redis-py and the gateway's own connection."""
 
+import asyncio
 import subprocess
 import sys
 
@@ -7,6 +8,9 @@ import pytest
 import redis
 import trustme
 
+from gateway.ledger import scripts
+from gateway.ledger.trips import Trips
+from portal.kit import redis_handle
 from tests.support import servers
 from tests.support.waiting import eventually, free_port, program
 
@@ -55,3 +59,26 @@ def test_a_call_is_admitted_and_recorded_over_tls(installation, store, upstream)
     customer = shop.customer()
     assert customer.call().status_code == 200
     eventually(lambda: shop.get(f"subscriptions/{customer.subscription}/usage")["meters"] == {"calls": "1"})
+
+
+def test_a_connection_to_a_demoted_primary_is_dropped_so_that_its_name_is_looked_up_again(store, settings):
+    settings.REDIS_URL, reconnections = "redis://:sam%3Bple@127.0.0.1:{port}".format(**store.places), []
+
+    async def write_twice():
+        trips = Trips(on_reconnect=lambda: reconnections.append(1))
+        try:
+            for _ in range(2):
+                with pytest.raises(redis.RedisError):
+                    await trips.send(scripts.SEED.command(["counter"], 1))
+        finally:
+            await trips.close()
+
+    store.client.replicaof("127.0.0.1", store.places["port"])
+    asyncio.run(write_twice())
+    assert reconnections == [1]
+    with redis_handle.client.__wrapped__() as blocking:
+        for write in (lambda: blocking.set("a", 1), lambda: blocking.pipeline().set("a", 1).execute()):
+            first = blocking.client_id()
+            with pytest.raises(redis.ReadOnlyError):
+                write()
+            assert blocking.client_id() != first
