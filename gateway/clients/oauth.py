@@ -1,5 +1,6 @@
 """Login and logout as OAuth 2: the client credentials grant of RFC 6749, and revocation as in RFC 7009."""
 
+import re
 from typing import Any
 
 from drf_spectacular.utils import extend_schema
@@ -26,6 +27,7 @@ ERRORS_BY_STATUS = {
     429: (429, "temporarily_unavailable"),
     503: (503, "temporarily_unavailable"),
 }
+UNFIT_FOR_DESCRIPTION = re.compile(r'[^ -~]|["\\]')
 
 
 class ClientAuthentication(serializers.Serializer[None]):
@@ -68,7 +70,9 @@ class OAuthView(ClientView):
         serializer = body(data=self.request.data)
         serializer.is_valid(raise_exception=True)
         data = serializer.validated_data
-        in_body = Credential(data["client_secret"], data.get("client_id")) if data.get("client_secret") else None
+        # A parameter without a value counts as left out.
+        secret, key_id = data.get("client_secret"), data.get("client_id") or None
+        in_body = Credential(secret, key_id) if secret else None
         return data, in_body or logins.header_credential(self.request)
 
     def handle_exception(self, exc: Exception) -> Response:
@@ -83,7 +87,7 @@ class OAuthView(ClientView):
         headers = {name: value for name, value in refusal.all_headers().items() if name != "Content-Type"}
         if status == 401:
             headers["WWW-Authenticate"] = 'Basic realm="oauth"'
-        body = {"error": error, "error_description": description, "code": refusal.code}
+        body = {"error": error, "error_description": UNFIT_FOR_DESCRIPTION.sub("'", description), "code": refusal.code}
         return Response(body | {"request_id": request_id_of(self.request)}, status=status, headers=headers)
 
 

@@ -129,6 +129,15 @@ def test_an_oauth_library_gets_uses_and_revokes_a_token(shop, desktop, method):
         assert client.get(f"{base}/gw/echo/v1/x").status_code == 401
 
 
+def test_an_oauth_parameter_without_a_value_counts_as_left_out(shop, desktop):
+    form = {"grant_type": "client_credentials", "client_secret": desktop.secret, "client_id": "", "seat": ""}
+    assert shop.http("POST", "/oauth/token", data=form).status_code == 200
+
+
+def test_an_oauth_error_is_described_in_the_characters_that_its_rfc_allows(shop):
+    assert shop.http("GET", "/oauth/token").json()["error_description"] == "Method 'GET' not allowed."
+
+
 def test_oauth_errors_are_the_ones_its_clients_know(shop, desktop):
     with OAuth2Session(desktop.key, "wrong") as client, pytest.raises(OAuthError, match="invalid_client"):
         client.fetch_token(f"http://localhost:{shop.port}/oauth/token", grant_type="client_credentials")
