@@ -43,6 +43,8 @@ class DecimalJSONParser(BaseParser):
     ) -> dict[str, Any]:
         try:
             data = json.loads(stream.read(), parse_float=Decimal, parse_constant=str)
+            # JSON can spell half a surrogate pair, which no answer could hold again.
+            json.dumps(data, ensure_ascii=False, default=str).encode()
         except (ValueError, ArithmeticError, RecursionError) as error:
             raise ParseError(f"The body is not valid JSON: {error}") from None
         if not isinstance(data, dict):

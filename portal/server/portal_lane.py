@@ -101,9 +101,19 @@ class PortalLane:
             turns.release()
 
 
+def _bare_type(content_type: bytes) -> bytes:
+    """Forms and JSON are UTF-8. Django would use any codec that a parameter names, and fail on many."""
+    kind, *parameters = content_type.split(b";")
+    return b";".join([kind, *(one for one in parameters if one.strip().lower().startswith(b"boundary="))])
+
+
 def _scope_for_django(request: Request, length: int) -> Message:
     # DRF takes a request with no Content-Length for an empty one.
-    headers = [header for header in request.scope["headers"] if header[0] not in FRAMING]
+    headers = [
+        (name, _bare_type(value) if name == b"content-type" else value)
+        for name, value in request.scope["headers"]
+        if name not in FRAMING
+    ]
     return {
         **request.scope,
         "headers": [*headers, (b"content-length", str(length).encode())],
