@@ -28,7 +28,10 @@ class Certificate:
         return self.x509.fingerprint(SHA256()).hex()
 
     def is_in_date(self, now: datetime) -> bool:
-        return self.x509.not_valid_before_utc <= now <= self.x509.not_valid_after_utc
+        try:
+            return self.x509.not_valid_before_utc <= now <= self.x509.not_valid_after_utc
+        except ValueError:  # X.509 has a year 0, and Python has none.
+            return False
 
 
 def passed_on(request: Request) -> Certificate | None:

@@ -1,7 +1,13 @@
 """Requests in encodings that nobody needs are refused or read as UTF-8, and are never our error."""
 
-import pytest
+import base64
+import ssl
+from datetime import UTC, datetime
 
+import pytest
+import trustme
+
+from portal.kit.addresses import parse_network
 from tests.support.gateways import Gateway
 from tests.support.shop import refusal
 
@@ -28,3 +34,11 @@ def test_half_a_character_is_not_stored_where_it_would_break_every_later_answer(
     ]
     assert [refusal(answer) for answer in answers] == [(400, "invalid_request")] * 2
     assert shop.post("accounts", name="\N{ROCKET}", email="a@example.com")["name"] == "\N{ROCKET}"
+
+
+def test_a_certificate_from_the_year_0_identifies_nobody(shop, customer, settings):
+    settings.CERTIFICATE_PROXIES = (parse_network("127.0.0.1"),)
+    issued = trustme.CA().issue_cert("localhost", not_after=datetime(2999, 1, 1, tzinfo=UTC))
+    der = ssl.PEM_cert_to_DER_cert(issued.cert_chain_pems[0].bytes().decode())
+    odd = base64.b64encode(der.replace(b"29990101", b"00000101")).decode()
+    assert customer.call(headers={"Client-Cert": f":{odd}:"}).status_code == 200
