@@ -79,7 +79,7 @@ def exchange(
     parts = urlsplit(url)
     host, is_https = parts.hostname or "", parts.scheme == "https"
     peer = connect_outward(host, parts.port or (443 if is_https else 80), FETCH_SECONDS, is_guarded=is_guarded)
-    with closing(peer), closing(peer.dup()) as same, closing(HTTPConnection(host, parts.port)) as connection:
+    with closing(peer), closing(peer.dup()) as same, closing(HTTPConnection(parts.netloc)) as connection:
         deadline = threading.Timer(FETCH_SECONDS, _cut, [same])
         deadline.start()
         try:

@@ -1,3 +1,4 @@
+import socket
 from datetime import timedelta
 
 import pytest
@@ -89,6 +90,15 @@ def test_every_credit_note_is_an_event(clock, shop, receiver):
     shop.post(f"invoices/{voided.invoices()[0]['id']}/void")
     told = [delivery["payload"]["data"]["invoice"] for delivery in shop.list("deliveries")]
     assert sorted(told) == sorted(note["invoice"] for note in shop.list("credit-notes"))
+
+
+def test_an_ipv6_address_without_a_port_is_named_whole(shop, receiver, monkeypatch):
+    here = ("127.0.0.1", receiver.server_port)
+    monkeypatch.setattr("portal.kit.outbound.connect_outward", lambda *_, **__: socket.create_connection(here))
+    shop.post("webhooks", url="http://[::1]/hook")
+    shop.account()
+    run_jobs()
+    assert receiver.last.headers["Host"] == "[::1]"
 
 
 def test_a_resellers_events_are_its_own_and_stay_off_private_networks(clock, shop, receiver, settings):
