@@ -2,6 +2,7 @@ import smtplib
 import socket
 import ssl
 from collections.abc import Sequence
+from contextlib import ExitStack
 
 from django.conf import settings
 from django.core.mail import EmailMessage
@@ -12,7 +13,10 @@ from django.utils import timezone
 from accounts.models import MailServer, Seller
 from portal.kit.encryption import decrypt
 from portal.kit.ids import new_id
-from portal.kit.outbound import connect_outward
+from portal.kit.outbound import connect_outward, cut_after
+
+# One job sends every seller's mail. A seller's own server gets no further mail after its turn, and is cut off later.
+TURN_SECONDS, CONNECTION_SECONDS = 10, 40
 
 
 class EmlFiles(BaseEmailBackend):
@@ -27,8 +31,17 @@ class EmlFiles(BaseEmailBackend):
 
 
 class GuardedSMTP(smtplib.SMTP):
+    _deadline: ExitStack | None = None
+
     def _get_socket(self, host: str, port: int, timeout: float) -> socket.socket:
-        return connect_outward(host, port, timeout)
+        peer, self._deadline = connect_outward(host, port, timeout), ExitStack()
+        self._deadline.enter_context(cut_after(CONNECTION_SECONDS, peer))
+        return peer
+
+    def close(self) -> None:
+        if self._deadline:
+            self._deadline.close()
+        super().close()
 
 
 class GuardedSMTPOverTLS(smtplib.SMTP_SSL, GuardedSMTP):

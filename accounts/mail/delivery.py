@@ -1,6 +1,7 @@
 """Emptying the outbox."""
 
 import logging
+import time
 from contextlib import suppress
 from datetime import datetime, timedelta
 from email.utils import formataddr, parseaddr
@@ -12,7 +13,7 @@ from django.core.mail.backends.base import BaseEmailBackend
 from django.db.models import F, QuerySet
 from django.utils import timezone
 
-from accounts.mail.backends import SellersServer
+from accounts.mail.backends import TURN_SECONDS, SellersServer
 from accounts.models import Mail, MailServer, Seller
 from accounts.tenancy import across_sellers, seller_scope
 from portal.kit.encryption import decrypt
@@ -38,7 +39,7 @@ def send_due_mail(now: datetime) -> None:
 
 def _send_for(seller: Seller, now: datetime) -> None:
     due = Mail.objects.filter(next_attempt_at__lte=now)
-    server = MailServer.objects.first()
+    server, started = MailServer.objects.first(), time.monotonic()
     try:
         connection = SellersServer(server, seller) if server else get_connection()
         connection.open()
@@ -50,6 +51,8 @@ def _send_for(seller: Seller, now: datetime) -> None:
             # Of racing workers, one moves the time forward and sends. If it dies, the claim runs out.
             claimed = due.filter(pk=mail.pk).update(next_attempt_at=max(now, timezone.now()) + CLAIM)
             if claimed and not _send(mail, seller, connection):
+                return
+            if server and time.monotonic() - started >= TURN_SECONDS:
                 return
     finally:
         with suppress(OSError):

@@ -1,5 +1,6 @@
 """Sending events, signed as Standard Webhooks."""
 
+import time
 from datetime import datetime, timedelta
 from http.client import HTTPException
 
@@ -14,13 +15,14 @@ from portal.kit.outbound import PrivateAddress, exchange
 
 RETRIES = tuple(timedelta(minutes=minutes) for minutes in (0.1, 5, 30, 120, 300, 600, 840, 1200, 1440))
 CLAIM, KEPT_FOR = timedelta(minutes=2), timedelta(days=30)
+SLOW_SECONDS = 2
 
 
 def deliver_webhooks(now: datetime) -> None:
-    due, silent = Delivery.objects.filter(next_attempt_at__lte=now, webhook__enabled=True), set()
+    due, slow = Delivery.objects.filter(next_attempt_at__lte=now, webhook__enabled=True), set()
     for delivery_id, seller_id, webhook_id in due_everywhere(due, "webhook_id"):
-        # One time-out per address and sweep, so that a dead one cannot hold up the others.
-        if webhook_id in silent:
+        # One long wait per address and sweep, so that a dead or slow one cannot hold up the others.
+        if webhook_id in slow:
             continue
         with isolated(delivery_id), seller_scope(seller_id):
             # Of racing workers, one moves the time forward and sends.
@@ -28,13 +30,14 @@ def deliver_webhooks(now: datetime) -> None:
                 next_attempt_at=timezone.now() + CLAIM
             )
             if claimed and not _send(Delivery.objects.select_related("webhook", "seller").get(pk=delivery_id)):
-                silent.add(webhook_id)
+                slow.add(webhook_id)
     with across_sellers("age is the same for every seller"):
         Delivery.objects.filter(created_at__lt=now - KEPT_FOR).delete()
 
 
 def _send(delivery: Delivery) -> bool:
-    """Says whether the address answered at all."""
+    """Says whether the address answered, and promptly."""
+    started = time.monotonic()
     webhook, now, status = delivery.webhook, timezone.now(), 0
     headers = {
         "Content-Type": "application/json",
@@ -50,6 +53,7 @@ def _send(delivery: Delivery) -> bool:
         delivery.result = f"HTTP {status}"
     except (OSError, HTTPException, ValueError) as error:
         delivery.result = str(error).capitalize() if isinstance(error, PrivateAddress) else "No answer"
+    is_prompt = status != 0 and time.monotonic() - started < SLOW_SECONDS
     is_delivered = 200 <= status <= 299
     delivery.delivered_at = now if is_delivered else None
     delivery.next_attempt_at = (
@@ -57,4 +61,4 @@ def _send(delivery: Delivery) -> bool:
     )
     delivery.attempts += 1
     delivery.save(update_fields=["result", "delivered_at", "next_attempt_at", "attempts"])
-    return status != 0
+    return is_prompt

@@ -6,7 +6,7 @@ from datetime import datetime
 from urllib.parse import quote
 
 from accounts.models import Seller
-from gateway.grants.grant import Caller, Link, Visit
+from gateway.grants.grant import Caller, Link, LiveSession
 from gateway.models import Subscriber
 from gateway.sessions.actions import session_of
 from gateway.subscribers.naming import user_and_unit
@@ -34,7 +34,7 @@ def key_caller(
 ) -> Caller:
     session = getattr(license_key, "session", None)
     visit = (
-        Visit(session.id, int(key.subscription.plan.license_ttl.total_seconds()), ends_when_idle=False)
+        LiveSession(session.id, int(key.subscription.plan.license_ttl.total_seconds()), ends_when_idle=False)
         if session
         else None
     )
@@ -51,7 +51,7 @@ def key_caller(
 
 def subscriber_caller(subscriber: Subscriber, idle_seconds: int, now: datetime) -> Caller:
     subscription, session = subscriber.subscription, session_of(subscriber, now)
-    visit = Visit(session.id, idle_seconds, ends_when_idle=True) if session else None
+    visit = LiveSession(session.id, idle_seconds, ends_when_idle=True) if session else None
     user, unit = user_and_unit(subscriber, opaque=not subscription.seller.is_operator)
     names = {"User": quote(user, PLAIN), "Unit": quote(unit, PLAIN)}
     caller = _caller(subscriber.id, subscription, above(subscription.seller, now), subscriber.roles, visit, names, now)
@@ -63,7 +63,7 @@ def _caller(
     own: Subscription,
     wholesale: Above,
     roles: Sequence[str],
-    visit: Visit | None,
+    visit: LiveSession | None,
     names: dict[str, str],
     now: datetime,
 ) -> Caller:

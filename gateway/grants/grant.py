@@ -31,7 +31,7 @@ class Link:
 
 
 @dataclass(frozen=True, slots=True)
-class Visit:
+class LiveSession:
     """The caller's session. Each call stamps it in Redis, where it lapses after so many seconds."""
 
     session_id: str
@@ -44,7 +44,7 @@ class Caller:
     # The key's or subscriber's id.
     client_id: str
     roles: tuple[str, ...]
-    session: Visit | None
+    session: LiveSession | None
     # What the upstream is told, by the name after "Tollhouse-".
     identity: dict[str, str]
     renew_url: str

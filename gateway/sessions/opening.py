@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from accounts.tenancy import seller_scope
 from gateway.contracts import checking
-from gateway.grants.grant import Visit
+from gateway.grants.grant import LiveSession
 from gateway.ledger import charges
 from gateway.ledger.book import Book
 from gateway.ledger.charges import Charge
@@ -29,7 +29,7 @@ def look_ahead(route: Route, verdict: Verdict) -> None:
     """Raises the refusal that a step would get as the first call of a new session."""
     assert verdict.grant is not None
     assert verdict.caller is not None
-    caller = replace(verdict.caller, session=Visit(new_id("ses"), 0, ends_when_idle=True))
+    caller = replace(verdict.caller, session=LiveSession(new_id("ses"), 0, ends_when_idle=True))
     moves.look(checking.attempted_move(route, replace(verdict, grant=replace(verdict.grant, caller=caller))))
 
 

@@ -3,8 +3,8 @@
 import socket
 import ssl
 import threading
-from collections.abc import Sequence
-from contextlib import closing, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
 from http import HTTPStatus
 from http.client import HTTPConnection, HTTPException
 from ipaddress import IPv4Address, IPv6Address, IPv6Network
@@ -79,14 +79,22 @@ def exchange(
     parts = urlsplit(url)
     host, is_https = parts.hostname or "", parts.scheme == "https"
     peer = connect_outward(host, parts.port or (443 if is_https else 80), FETCH_SECONDS, is_guarded=is_guarded)
-    with closing(peer), closing(peer.dup()) as same, closing(HTTPConnection(parts.netloc)) as connection:
-        deadline = threading.Timer(FETCH_SECONDS, _cut, [same])
+    with closing(peer), cut_after(FETCH_SECONDS, peer), closing(HTTPConnection(parts.netloc)) as connection:
+        connection.sock = ssl.create_default_context().wrap_socket(peer, server_hostname=host) if is_https else peer
+        connection.request(method, urlunsplit(("", "", parts.path or "/", parts.query, "")), body, headers)
+        answer = connection.getresponse()
+        return answer.status, answer.read(MAX_FETCHED_BYTES + 1)
+
+
+@contextmanager
+def cut_after(seconds: float, peer: socket.socket) -> Iterator[None]:
+    """A socket's own time-out starts anew with every byte. The copy is because TLS takes the socket over."""
+    with closing(peer.dup()) as same:
+        deadline = threading.Timer(seconds, _cut, [same])
+        deadline.daemon = True
         deadline.start()
         try:
-            connection.sock = ssl.create_default_context().wrap_socket(peer, server_hostname=host) if is_https else peer
-            connection.request(method, urlunsplit(("", "", parts.path or "/", parts.query, "")), body, headers)
-            answer = connection.getresponse()
-            return answer.status, answer.read(MAX_FETCHED_BYTES + 1)
+            yield
         finally:
             deadline.cancel()
 
