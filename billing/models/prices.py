@@ -52,6 +52,9 @@ class Schedule(TenantModel):
     due_at = models.DateTimeField(null=True, db_index=True)
     is_finished = models.BooleanField(default=False)
 
+    class Meta(TenantModel.Meta):
+        indexes = [models.Index(fields=["seller", "price"], name="schedules_by_price")]
+
     @property
     def terms(self) -> Terms | None:
         return self.price.terms if self.price else None

@@ -5,7 +5,7 @@ from decimal import Decimal
 from typing import Any
 
 from django.db import transaction
-from django.db.models import Count, Q, QuerySet
+from django.db.models import Count, QuerySet
 
 from accounts.audit import trail
 from accounts.models import Account
@@ -56,13 +56,16 @@ def count_on_earlier_prices() -> Counter[str]:
     """For each plan's id, how many `on_earlier_prices` holds."""
     prices = list(Price.objects.all())
     current, counts = {price.plan_id: price for price in prices if price.is_current}, Counter[str]()
-    behind = Schedule.objects.filter(
-        Q(price__in=[price for price in prices if not price.is_current])
-        | Q(price=None, subscription__plan__in=list(current)),
-        is_finished=False,
+    groups = (
+        Schedule.objects.filter(is_finished=False)
+        .values_list("subscription__plan_id", "currency", "is_moved", "moved_price_id")
+        .annotate(Count("id"))
     )
-    groups = behind.values_list("subscription__plan_id", "currency", "is_moved", "moved_price_id").annotate(Count("id"))
-    for plan_id, currency, is_moved, moved_price_id, count in groups:
+    # Two queries: joined by OR, they would read every subscriber.
+    for plan_id, currency, is_moved, moved_price_id, count in (
+        *groups.filter(price__in=[price for price in prices if not price.is_current]),
+        *groups.filter(price=None, subscription__plan__in=list(current)),
+    ):
         price = current.get(plan_id)
         is_on_its_way = is_moved and moved_price_id == (price.id if price else None)
         if not is_on_its_way and (price is None or currency in ("", price.terms.currency)):

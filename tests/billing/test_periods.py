@@ -1,3 +1,4 @@
+import re
 from datetime import timedelta
 
 import pytest
@@ -7,6 +8,7 @@ from accounts.tenancy import seller_scope
 from billing.models import Period, Price
 from billing.periods.sweep import close_periods
 from tests.billing.helpers import amounts, at, never_overdue, price, report, totals
+from tests.support.pages import member
 from tests.support.shop import refusal
 from tests.support.waiting import at_once
 
@@ -185,6 +187,18 @@ def test_a_new_price_leaves_subscribers_on_theirs_until_they_are_moved(clock, sh
     assert shop.post("plans/basic/move-subscribers") == {"moved": 1}
     clock.move_to(at(3))
     assert totals(metered) == ["10.00", "10.00", "20.00"]
+
+
+def test_the_catalog_counts_those_on_an_earlier_price_or_on_none(shop, metered):
+    shop.plan("free")
+    shop.customer("free"), shop.customer("free")
+    staff = member(shop)
+    assert "on an earlier price" not in staff.read("/catalog")
+    shop.plan("basic", price=price(20)), shop.plan("free", price=price(1))
+    shop.customer(), shop.customer("free")
+    assert re.findall(r"(\d+) on an earlier price", staff.read("/catalog")) == ["1", "2"]
+    shop.post("plans/basic/move-subscribers")
+    assert re.findall(r"(\d+) on an earlier price", staff.read("/catalog")) == ["2"]
 
 
 def test_priced_logins_need_a_login_and_are_billed(clock, shop):
