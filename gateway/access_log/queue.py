@@ -45,6 +45,7 @@ class Line(NamedTuple):
         return datetime.fromtimestamp(self.at_us / MILLION, UTC)
 
 
+TABLE = AccessEntry._meta.db_table
 COLUMNS = ["request_id", "at", *Line._fields[2:-1], "count"]
 
 
@@ -68,27 +69,31 @@ def _insert(lines: list[Line]) -> None:
     """Plain SQL: a model for each line would be slower than the gateway. The request id makes a repeat harmless."""
     # A call refused before any grant was loaded has no seller yet.
     operator_id = Seller.operator().id if not all(line.seller_id for line in lines) else ""
-    adapt, row = connections[LOG].ops.adapt_datetimefield_value, f"({', '.join(['%s'] * len(COLUMNS))})"
     with across_sellers("each line names its own seller"), transaction.atomic(LOG), connections[LOG].cursor() as cursor:
         new = []
         for start in range(0, len(lines), ROWS_PER_STATEMENT):
             some = {line.request_id: line for line in lines[start : start + ROWS_PER_STATEMENT]}
-            values: list[Any] = []
-            for line in some.values():
-                values += (
-                    line.request_id,
-                    adapt(line.at),
-                    line.seller_id or operator_id,
-                    *line[3:],
-                )
+            source, values = _source_of(
+                [(line.request_id, line.at, line.seller_id or operator_id, *line[3:]) for line in some.values()]
+            )
             cursor.execute(
-                f"INSERT INTO {AccessEntry._meta.db_table} ({', '.join(COLUMNS)}) "
-                f"VALUES {', '.join([row] * len(some))} "
+                f"INSERT INTO {TABLE} ({', '.join(COLUMNS)}) {source} "
                 "ON CONFLICT (request_id) DO NOTHING RETURNING request_id",
                 values,
             )
             new += [some[request_id] for (request_id,) in cursor.fetchall()]
         add_traffic((line.seller_id or operator_id, line.at.date(), *line[-4:]) for line in new)
+
+
+def _source_of(rows: list[tuple[Any, ...]]) -> tuple[str, list[Any]]:
+    """The SQL that yields these rows, and its parameters."""
+    if connections[LOG].vendor == "postgresql":
+        # As one parameter: psycopg takes longer to parse thousands of placeholders than the server does to insert.
+        records = json.dumps([dict(zip(COLUMNS, row, strict=True)) for row in rows], default=datetime.isoformat)
+        return f"SELECT {', '.join(COLUMNS)} FROM json_populate_recordset(NULL::{TABLE}, %s)", [records]
+    adapt, places = connections[LOG].ops.adapt_datetimefield_value, f"({', '.join(['%s'] * len(COLUMNS))})"
+    values = [value for request_id, at, *rest in rows for value in (request_id, adapt(at), *rest)]
+    return f"VALUES {', '.join([places] * len(rows))}", values
 
 
 def prune_access_log(now: datetime) -> None:
