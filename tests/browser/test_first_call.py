@@ -57,6 +57,7 @@ def operator_page(new_operator):
     return page
 
 
+@pytest.mark.thorough
 def test_an_operator_gets_from_an_empty_install_to_a_paid_call_by_forms_alone(installation, new_operator, new_page):
     page, upstream = new_operator
     press(page, "Put your API behind the gateway")
@@ -131,6 +132,7 @@ def test_a_customer_registers_subscribes_calls_sees_the_count_and_revokes(instal
     expect(operator_page.get_by_role("row", name="Sample Org")).to_contain_text("Free")
 
 
+@pytest.mark.thorough
 def test_a_resellers_customer_makes_a_call_that_is_counted_at_both_levels(installation, operator_page, new_page):
     operator_page.get_by_role("link", name="Customers").click()
     press(operator_page, "Add a customer")

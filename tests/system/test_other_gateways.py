@@ -13,7 +13,7 @@ from tests.support.shop import Shop, refusal, web_session
 from tests.support.waiting import at_once, free_port
 from tests.support.workflows import load_example, with_role
 
-pytestmark = [pytest.mark.no_sql, pytest.mark.xdist_group("other_gateways")]
+pytestmark = [pytest.mark.no_sql, pytest.mark.thorough, pytest.mark.xdist_group("other_gateways")]
 
 ENTRY_POINTS = (
     "[tollhouse.identity]\nbadge = sample_plugins:Badge\n[tollhouse.checks]\npurpose = sample_plugins:Purpose\n"

@@ -99,6 +99,7 @@ def test_a_paused_redis_means_503_and_calls_recover_by_themselves(served, upstre
     eventually(lambda: customer.call().status_code == 200)
 
 
+@pytest.mark.thorough
 def test_every_child_is_restarted_and_kill_9_of_all_loses_nothing(installation, upstream):
     installation.start()
     customer = installation.shop(upstream.url).customer()
@@ -120,6 +121,7 @@ def test_every_child_is_restarted_and_kill_9_of_all_loses_nothing(installation, 
     eventually(lambda: recorded_calls(customer) == "6")
 
 
+@pytest.mark.thorough
 def test_the_real_scheduler_and_worker_expire_a_key_and_mail_through_smtp(installation, upstream, smtp):
     installation.environment["EMAIL_URL"] = f"smtp://127.0.0.1:{smtp.port}"
     installation.start()

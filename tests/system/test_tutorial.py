@@ -10,7 +10,7 @@ import pytest
 
 from tests.support.waiting import free_port, program
 
-pytestmark = pytest.mark.no_sql
+pytestmark = [pytest.mark.no_sql, pytest.mark.thorough]
 
 TUTORIAL = (Path(__file__).parents[2] / "docs" / "tutorial.md").read_text()
 
