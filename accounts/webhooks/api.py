@@ -68,6 +68,7 @@ class Webhooks(Readable[Webhook]):
 
 class DeliverySerializer(serializers.ModelSerializer[Delivery]):
     payload = serializers.SerializerMethodField()
+    attempts = serializers.IntegerField()
 
     class Meta:
         model = Delivery

@@ -16,6 +16,7 @@ from portal.kit.api import Input, Moment
 class CouponSerializer(serializers.ModelSerializer[Coupon]):
     percent_off = Percent(allow_null=True)
     amount_off = serializers.SerializerMethodField()
+    max_redemptions = serializers.IntegerField(allow_null=True)
 
     class Meta:
         model = Coupon

@@ -16,6 +16,9 @@ class AccessEntrySerializer(serializers.ModelSerializer[AccessEntry]):
     account = serializers.CharField(source="account_id")
     subscription = serializers.CharField(source="subscription_id")
     key = serializers.CharField(source="key_id")
+    status = serializers.IntegerField()
+    duration_ms = serializers.IntegerField()
+    count = serializers.IntegerField()
 
     class Meta:
         model = AccessEntry

@@ -19,6 +19,7 @@ class GatewaySerializer(serializers.ModelSerializer[TrustedGateway]):
     networks = serializers.ListField(child=serializers.CharField())
     options = serializers.SerializerMethodField(help_text="Without any that may be secret.")
     certificate = serializers.CharField(source="certificate_fingerprint")
+    idle_seconds = serializers.IntegerField()
 
     class Meta:
         model = TrustedGateway
