@@ -1,4 +1,5 @@
 import pytest
+from django.db import connections
 from playwright.sync_api import expect, sync_playwright
 
 from tests.support.pages import PASSWORD
@@ -14,6 +15,8 @@ def browser():
         launched = playwright.chromium.launch(executable_path=path, args=["--disable-background-networking"])
         yield launched
         launched.close()
+        # Inside Playwright's event loop Django opens connections of its own, which cannot be reached afterwards.
+        connections.close_all()
 
 
 @pytest.fixture
