@@ -29,7 +29,7 @@ pytest_plugins = ["tests.support.browser", "tests.support.installation", "tests.
 
 @pytest.fixture(scope="session")
 def stores(django_test_environment, django_db_blocker):
-    """Real databases and a real Valkey. Tests commit, because the server reads them on threads of its own."""
+    """Real databases and a real store. Tests commit, because the server reads them on threads of its own."""
     settings.EMAIL_BACKEND = "accounts.mail.backends.EmlFiles"
     django_db_blocker.unblock()
     created = setup_databases(verbosity=0, interactive=False, serialized_aliases=())

@@ -31,7 +31,7 @@ def check_redis() -> Iterator[Finding]:
         if not settings.REDIS_EMBEDDED:
             yield failure("Redis", f"It cannot be read: {error}", "Start it, or correct REDIS_URL.")
         elif isinstance(error, redis.ConnectionError):
-            text = "The embedded Valkey is not running, so the journal and the jobs were not checked."
+            text = "The embedded store is not running, so the journal and the jobs were not checked."
             yield warning("Redis", text, "Run this again beside: tollhouse serve")
         else:
             fix = f"Read {settings.HOME.path / 'valkey/valkey.log'}, and restart `tollhouse serve`."

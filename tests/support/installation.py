@@ -16,6 +16,8 @@ from tests.support.shop import Shop
 from tests.support.waiting import eventually, free_port
 
 COMMAND = str(Path(sys.executable).with_name("tollhouse"))
+# Valkey and Redis both name their socket in their process title.
+STORE = "valkey.sock"
 
 
 class Installation:

@@ -14,7 +14,7 @@ import pytest
 import redis
 
 from portal.environment import Home
-from tests.support.installation import Installation, is_gone
+from tests.support.installation import STORE, Installation, is_gone
 from tests.support.load import CLIENTS, load_on, recorded, served
 from tests.support.shop import refusal
 from tests.support.upstream import Upstream
@@ -22,7 +22,7 @@ from tests.support.waiting import eventually
 
 pytestmark = [pytest.mark.no_sql, pytest.mark.thorough, pytest.mark.xdist_group("faults")]
 
-WEB, WORKER, VALKEY = "portal.server.web", "portal.server.background worker", "valkey-server"
+WEB, WORKER = "portal.server.web", "portal.server.background worker"
 JOURNAL_LIMIT = 1000
 PER_CALL = {"currency": "USD", "usage": {"calls": {"model": "per_unit", "unit": 1}}}
 
@@ -106,11 +106,11 @@ def kill_the_worker_between_commit_and_trim(system, load, payer):
 
 
 def restart_redis(system, load, payer):
-    part(system, VALKEY).terminate()
+    part(system, STORE).terminate()
 
 
 def pause_redis(system, load, payer):
-    with paused(part(system, VALKEY)):
+    with paused(part(system, STORE)):
         load.wait_for(503, more=2 * CLIENTS)
 
 
@@ -145,7 +145,7 @@ def fill_both_databases(system, load, payer):
 
 FAULTS = {
     "kill -9 of the web worker": (kill(WEB), CLIENTS),
-    "kill -9 of Valkey": (kill(VALKEY), CLIENTS),
+    "kill -9 of the store": (kill(STORE), CLIENTS),
     "kill -9 of everything": (kill_everything, CLIENTS),
     "kill -9 of the worker between commit and trim": (kill_the_worker_between_commit_and_trim, 0),
     "Redis restarted": (restart_redis, CLIENTS),
@@ -178,7 +178,7 @@ def test_redis_back_empty_loses_only_what_was_not_yet_moved(system, payer, upstr
         load.wait_for()
         eventually(lambda: recorded(limited) == 3 and recorded(payer))
         with paused(psutil.Process(system.process.pid)):
-            (valkey := part(system, VALKEY)).kill()
+            (valkey := part(system, STORE)).kill()
             eventually(lambda: is_gone(valkey))
             load.wait_for(503)
             shutil.rmtree(system.home / "valkey" / "appendonlydir")

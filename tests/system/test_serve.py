@@ -12,7 +12,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 import trustme
 
-from tests.support.installation import Installation, is_gone
+from tests.support.installation import STORE, Installation, is_gone
 from tests.support.mail import body_of
 from tests.support.shop import refusal, web_session
 from tests.support.upstream import Upstream
@@ -84,7 +84,7 @@ def test_the_data_folder_is_private(served):
 
 def test_a_paused_redis_means_503_and_calls_recover_by_themselves(served, upstream):
     customer = served.shop(upstream.url).customer()
-    (store,) = served.children("valkey-server")
+    (store,) = served.children(STORE)
     customer.call()
     store.suspend()
     try:
@@ -104,7 +104,7 @@ def test_every_child_is_restarted_and_kill_9_of_all_loses_nothing(installation, 
     installation.start()
     customer = installation.shop(upstream.url).customer()
     assert customer.statuses(3) == [200] * 3
-    parts = [*installation.children("portal.server"), *installation.children("valkey-server")]
+    parts = [*installation.children("portal.server"), *installation.children(STORE)]
     assert len(parts) == 4
     for part in parts:
         part.kill()
