@@ -73,6 +73,8 @@ class PeriodUsage(Counted):
     # Each is set by every change, and cleared by the job that acts on it.
     has_grown = models.BooleanField(db_default=True)
     is_unbilled = models.BooleanField(db_default=True)
+    # The part that was reported by API. It serves the quota's counter alone, and is a double like that.
+    reported_millionths = models.FloatField(db_default=0)
     # The last warning, and the limit that it was about. A higher limit earns warnings of its own.
     warned_at_percent = models.PositiveSmallIntegerField(db_default=0)
     warned_of_limit = models.CharField(max_length=32, db_default="0")

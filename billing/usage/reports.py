@@ -6,11 +6,13 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 
 from django.db import transaction
+from django.db.models import F
 from redis import RedisError
 
 from accounts.tenancy import across_sellers
-from billing.models import UsageReport
+from billing.models import PeriodUsage, UsageReport
 from billing.periods.closing import latest_period
+from billing.usage.counters import SEED, seed_arguments
 from billing.usage.journal import Entry, Payer, counter_key, start_of_hour
 from billing.usage.totals import add_usage
 from licensing.models import Subscription
@@ -25,14 +27,6 @@ logger = logging.getLogger(__name__)
 
 CLOCK_SKEW = timedelta(minutes=5)
 OPERATION = "reported"
-# A counter that does not exist will be started from SQL, which has the report by then.
-ADD_TO_COUNTERS = """
-for _, counter in ipairs(KEYS) do
-  if redis.call('EXISTS', counter) == 1 then
-    redis.call('HSET', counter, ARGV[1], string.format('%.0f', (redis.call('HGET', counter, ARGV[1]) or 0) + ARGV[2]))
-  end
-end
-"""
 
 
 def place(subscription: Subscription, moment: datetime) -> tuple[Span, datetime]:
@@ -80,16 +74,27 @@ def report_usage(
         moment = min(at or now, now)
         if (at and at > now + CLOCK_SKEW) or moment < subscription.starts_at or subscription.awaits_payment:
             raise Invalid(at="Give a time between the subscription's start and now.")
-        chain = payers([subscription, *supply_of(subscription.seller, moment).subscriptions], moment)
-        add_usage([(Entry(start_of_hour(moment), OPERATION, chain, {meter: to_millionths(quantity)}), 1)])
-    transaction.on_commit(lambda: _count_towards_quotas(chain, meter, to_millionths(quantity)))
+        chain = [subscription, *supply_of(subscription.seller, moment).subscriptions]
+        _record(payers(chain, moment), moment, meter, to_millionths(quantity))
+        shard, seeds = shard_of(chain[-1].account_id), {}
+        for link in chain:
+            period, _ = place(link, moment)
+            seeds[counter_key(shard, link.id, period.start)] = seed_arguments(link.id, period, now)
+    transaction.on_commit(lambda: _count_towards_quotas(seeds))
     return True
 
 
-def _count_towards_quotas(chain: Sequence[Payer], meter: str, millionths: int) -> None:
-    shard = shard_of(chain[-1].account_id)
-    counters = [counter_key(shard, payer.subscription_id, payer.period_start) for payer in chain]
+def _record(chain: Sequence[Payer], moment: datetime, meter: str, millionths: int) -> None:
+    add_usage([(Entry(start_of_hour(moment), OPERATION, chain, {meter: millionths}), 1)])
+    for payer in chain:
+        total = PeriodUsage.objects.filter(subscription_id=payer.subscription_id, period_start=payer.period_start)
+        total.filter(meter=meter).update(reported_millionths=F("reported_millionths") + float(millionths))
+
+
+def _count_towards_quotas(seeds: dict[str, list[str]]) -> None:
+    """It starts a counter that is missing, since a call may be about to do so from older totals."""
     try:
-        client().eval(ADD_TO_COUNTERS, len(counters), *counters, meter, millionths)
+        for counter, arguments in seeds.items():
+            client().eval(SEED, 1, counter, *arguments)
     except RedisError:
-        logger.warning("Redis is unreachable: reported usage is recorded and will be billed, but no quota counts it.")
+        logger.warning("Redis is unreachable: reported usage will be billed, and quotas count it with the next report.")

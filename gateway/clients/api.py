@@ -13,16 +13,13 @@ from rest_framework.response import Response
 from rest_framework.views import APIView
 
 from accounts.models import NAME_LENGTH
-from billing.usage.journal import counter_key
-from billing.usage.totals import period_totals
+from billing.usage.counters import used_so_far
 from gateway import admission, checks
 from gateway.calls import Credential
 from gateway.clients import logins
-from gateway.grants.grant import Link
 from licensing.standing import Standing
 from portal.kit.api import Input, Quantity
 from portal.kit.quantities import from_millionths
-from portal.kit.redis_handle import client
 
 
 class ByAdmission(BaseAuthentication):
@@ -98,13 +95,6 @@ class MeSerializer(serializers.Serializer[object]):
     remaining = serializers.DictField(child=Quantity())
 
 
-def _used_so_far(shard: int, link: Link) -> dict[str, Decimal]:
-    """From the counter that enforces the quota, which is ahead of the totals in SQL."""
-    if counter := client().hgetall(counter_key(shard, link.subscription_id, link.period.start)):
-        return {meter: from_millionths(int(amount)) for meter, amount in counter.items() if meter != "_seeded"}
-    return period_totals(link.subscription_id, link.period.start)
-
-
 class Me(ClientView):
     """The caller's plan, standing and remaining quota. It is never counted, and works after expiry."""
 
@@ -114,7 +104,7 @@ class Me(ClientView):
         with logins.admitted(verdict) as caller:
             assert verdict.grant is not None
             own, now = caller.chain[0], verdict.call.now
-            used = {"calls": Decimal(0)} | _used_so_far(verdict.grant.shard, own)
+            used = {"calls": Decimal(0)} | used_so_far(verdict.grant.shard, own.subscription_id, own.period.start)
         quota = {meter: from_millionths(limit) for meter, limit in own.quota.items()}
         me = {
             "account": own.account_id,

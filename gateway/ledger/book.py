@@ -6,14 +6,13 @@ import logging
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager, suppress
 from dataclasses import replace
-from datetime import datetime, timedelta
-from decimal import Decimal
+from datetime import datetime
 
 from redis import RedisError
 
 from accounts.tenancy import seller_scope
+from billing.usage.counters import seed_arguments
 from billing.usage.journal import epoch_key, journal_key
-from billing.usage.totals import period_totals
 from gateway.grants.grant import Grant, Link
 from gateway.ledger import scripts
 from gateway.ledger.charges import Charge
@@ -22,14 +21,11 @@ from gateway.ledger.wire import NotRun
 from gateway.sessions.actions import visit_key
 from gateway.sql_threads import SqlThreads
 from portal.kit.ids import new_id
-from portal.kit.quantities import to_millionths
 from portal.kit.redis_handle import TIMEOUT_SECONDS, shard_key
 from portal.kit.refusals import Refusal
 
 logger = logging.getLogger(__name__)
 
-# Long enough for any grace period to go on using the counter of a trial that has ended.
-COUNTER_OUTLIVES_PERIOD = timedelta(days=40)
 MARKER_SECONDS, ACKNOWLEDGED_MARKER_SECONDS = 7 * 24 * 3600, 10
 TURN_SECONDS = 3
 
@@ -110,14 +106,11 @@ class Book:
     async def _seed(self, link: Link, counter: str, now: datetime) -> None:
         """A period has begun, or Redis has come back empty. Either way, SQL knows what was used."""
 
-        def recorded() -> dict[str, Decimal]:
+        def recorded() -> list[str]:
             with seller_scope(link.seller_id):
-                return period_totals(link.subscription_id, link.period.start)
+                return seed_arguments(link.subscription_id, link.period, now)
 
-        totals = await self._sql.run(recorded)
-        amounts = [part for meter, quantity in totals.items() for part in (meter, str(to_millionths(quantity)))]
-        lifetime = max(link.period.end, now) - now + COUNTER_OUTLIVES_PERIOD
-        await self._trips.send(scripts.SEED.command([counter], int(lifetime.total_seconds()), *amounts))
+        await self._trips.send(scripts.SEED.command([counter], *await self._sql.run(recorded)))
 
     async def give_back(self, charge: Charge, units: Mapping[str, int]) -> None:
         """Quota and usage, never rate: the call did take its turn."""

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import hiredis
 
+from billing.usage import counters
+
 
 def packed(*words: str | int) -> bytes:
     """A command as it travels to Redis."""
@@ -18,7 +20,10 @@ class Script:
 
     @classmethod
     def read(cls, *names: str) -> "Script":
-        source = "\n".join((Path(__file__).parent / f"{name}.lua").read_text() for name in names)
+        return cls.of("\n".join((Path(__file__).parent / f"{name}.lua").read_text() for name in names))
+
+    @classmethod
+    def of(cls, source: str) -> "Script":
         return cls(source, hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest())
 
     def command(self, keys: Sequence[str], *arguments: str | int) -> bytes:
@@ -27,6 +32,6 @@ class Script:
 
 SPEND = Script.read("common", "spend")
 SETTLE = Script.read("common", "settle")
-SEED = Script.read("seed")
+SEED = Script.of(counters.SEED)
 DROP = Script.read("drop")
 ALL = (SPEND, SETTLE, SEED, DROP)

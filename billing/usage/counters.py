@@ -1,0 +1,30 @@
+"""The counters in Redis that enforce quotas. Calls add to them, and everything else reaches them through SQL."""
+
+from datetime import datetime, timedelta
+from decimal import Decimal
+from pathlib import Path
+
+from billing.models import PeriodUsage
+from billing.usage.journal import counter_key
+from billing.usage.totals import period_totals
+from licensing.periods import Span
+from portal.kit.quantities import from_millionths, to_millionths
+from portal.kit.redis_handle import client
+
+SEED = (Path(__file__).parent / "seed.lua").read_text()
+# Long enough for any grace period to go on using the counter of a trial that has ended.
+OUTLIVES_PERIOD = timedelta(days=40)
+
+
+def seed_arguments(subscription_id: str, period: Span, now: datetime) -> list[str]:
+    arguments = [str(int((max(period.end, now) - now + OUTLIVES_PERIOD).total_seconds()))]
+    for row in PeriodUsage.objects.filter(subscription_id=subscription_id, period_start=period.start).order_by():
+        arguments += [row.meter, str(max(to_millionths(row.quantity), 0)), f"{row.reported_millionths:.0f}"]
+    return arguments
+
+
+def used_so_far(shard: int, subscription_id: str, period_start: datetime) -> dict[str, Decimal]:
+    """The counter is ahead of the totals in SQL."""
+    if counter := client().hgetall(counter_key(shard, subscription_id, period_start)):
+        return {meter: from_millionths(int(amount)) for meter, amount in counter.items() if not meter.startswith("_")}
+    return period_totals(subscription_id, period_start)
