@@ -22,6 +22,8 @@ class Price(TenantModel):
     # As the catalog reads it, with amounts as decimal text.
     written = models.JSONField()
     is_current = models.BooleanField()
+    # The plan was free before it. Only then need its subscribers be searched for some that have no price.
+    follows_free = models.BooleanField(default=True)
 
     class Meta(TenantModel.Meta):
         constraints = [models.UniqueConstraint(fields=["plan"], condition=Q(is_current=True), name="one_current_price")]

@@ -31,7 +31,7 @@ def current_terms(plans: Iterable[Plan]) -> dict[str, Terms]:
 
 
 @transaction.atomic
-def set_price(plan: Plan, written: dict[str, Any] | None, *, by: Actor) -> bool:
+def set_price(plan: Plan, written: dict[str, Any] | None, *, is_new_plan: bool, by: Actor) -> bool:
     """For new subscribers. The caller holds the catalog. Says whether the price changed."""
     if written:
         if plan.resale and LOGINS_METER in written["usage"]:
@@ -45,7 +45,9 @@ def set_price(plan: Plan, written: dict[str, Any] | None, *, by: Actor) -> bool:
     plan.prices.update(is_current=False)
     if written:
         # Going back to an earlier price leaves those who are still on it with nothing to be moved to.
-        price = next((old for old in plan.prices.all() if old.written == written), Price(plan=plan, written=written))
+        new = Price(plan=plan, written=written, follows_free=False)
+        price = next((old for old in plan.prices.all() if old.written == written), new)
+        price.follows_free |= earlier is None and not is_new_plan
         price.is_current = True
         price.save()
     trail.record("plan.price_changed", plan, by=by)
@@ -56,6 +58,7 @@ def count_on_earlier_prices() -> Counter[str]:
     """For each plan's id, how many `on_earlier_prices` holds."""
     prices = list(Price.objects.all())
     current, counts = {price.plan_id: price for price in prices if price.is_current}, Counter[str]()
+    once_free = {price.plan_id for price in prices if price.follows_free}
     groups = (
         Schedule.objects.filter(is_finished=False)
         .values_list("subscription__plan_id", "currency", "is_moved", "moved_price_id")
@@ -64,7 +67,7 @@ def count_on_earlier_prices() -> Counter[str]:
     # Two queries: joined by OR, they would read every subscriber.
     for plan_id, currency, is_moved, moved_price_id, count in (
         *groups.filter(price__in=[price for price in prices if not price.is_current]),
-        *groups.filter(price=None, subscription__plan__in=list(current)),
+        *groups.filter(price=None, subscription__plan__in=once_free & current.keys()),
     ):
         price = current.get(plan_id)
         is_on_its_way = is_moved and moved_price_id == (price.id if price else None)

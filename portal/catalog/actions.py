@@ -54,7 +54,7 @@ def _put_plan(seller: Seller, slug: str, wanted: dict[str, Any], node: Node, *, 
     price = terms.pop("price")
     with _located_in(node):
         change = put_plan(seller, slug, terms, by=by, now=now)
-        is_repriced = set_price(Plan.objects.get(slug=slug), price, by=by)
+        is_repriced = set_price(Plan.objects.get(slug=slug), price, is_new_plan=change.fields is None, by=by)
     return replace(change, fields=[*change.fields, "price"]) if is_repriced and change.fields is not None else change
 
 

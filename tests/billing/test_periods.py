@@ -201,6 +201,15 @@ def test_the_catalog_counts_those_on_an_earlier_price_or_on_none(shop, metered):
     assert re.findall(r"(\d+) on an earlier price", staff.read("/catalog")) == ["2"]
 
 
+def test_the_catalog_counts_those_who_joined_while_a_priced_plan_was_free(shop):
+    shop.plan("pro", price=price(10)), shop.plan("pro")
+    shop.customer("pro")
+    staff = member(shop)
+    for fee in (10, 20):
+        shop.plan("pro", price=price(fee))
+        assert re.findall(r"(\d+) on an earlier price", staff.read("/catalog")) == ["1"]
+
+
 def test_priced_logins_need_a_login_and_are_billed(clock, shop):
     shop.plan("basic", price={"currency": "EUR", "usage": {"logins": {"model": "per_unit", "unit": "0.10"}}})
     customer = shop.customer()
