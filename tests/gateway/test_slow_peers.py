@@ -1,5 +1,6 @@
 """Clients that drip or never read, a service that hangs, and a busy portal."""
 
+import select
 import socket
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -102,10 +103,12 @@ def test_calls_logins_and_probes_go_on_while_every_page_is_stuck(shop, customer,
 def test_uploads_to_the_portal_share_a_bounded_memory(shop, monkeypatch):
     monkeypatch.setattr(portal_lane, "HELD_BYTES", 150_000)
     catalog = "plans: {}\n#" + "a" * 100_000
-    with connect(shop) as holder:
-        holder.sendall(
-            b"POST /api/v1/catalog HTTP/1.1\r\nHost: localhost\r\nContent-Length: 200000\r\n\r\n" + b"a" * 100_000
-        )
-        eventually(lambda: shop.api("POST", "catalog", data=catalog).status_code == 503)
+    unfinished = b"POST /api/v1/catalog HTTP/1.1\r\nHost: localhost\r\nContent-Length: 200000\r\n\r\n" + b"a" * 100_000
+    with connect(shop) as one, connect(shop) as other:
+        one.sendall(unfinished), other.sendall(unfinished)
+        # Whichever is read second is refused, which shows that the first is being held.
+        (refused,), _, _ = select.select([one, other], [], [], 30)
+        assert answer_on(refused).status == 503
+        assert shop.api("POST", "catalog", data=catalog).status_code == 503
         assert shop.api("POST", "catalog", data="plans: {}").ok
     eventually(lambda: shop.api("POST", "catalog", data=catalog).ok)
