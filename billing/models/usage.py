@@ -92,6 +92,11 @@ class PeriodUsage(Counted):
             )
         ]
 
+    @property
+    def used(self) -> Decimal:
+        """The quantity is below zero only if Redis lost a call and kept its refund."""
+        return max(self.quantity, Decimal(0))
+
 
 class ActiveCustomer(TenantModel):
     """A reseller's customer that used something in a wholesale period. The row is the reseller's; its parent counts."""

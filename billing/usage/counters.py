@@ -4,9 +4,8 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 from pathlib import Path
 
-from billing.models import PeriodUsage
 from billing.usage.journal import counter_key
-from billing.usage.totals import period_totals
+from billing.usage.totals import period_rows, period_totals
 from licensing.periods import Span
 from portal.kit.quantities import from_millionths, to_millionths
 from portal.kit.redis_handle import client
@@ -18,8 +17,8 @@ OUTLIVES_PERIOD = timedelta(days=40)
 
 def seed_arguments(subscription_id: str, period: Span, now: datetime) -> list[str]:
     arguments = [str(int((max(period.end, now) - now + OUTLIVES_PERIOD).total_seconds()))]
-    for row in PeriodUsage.objects.filter(subscription_id=subscription_id, period_start=period.start).order_by():
-        arguments += [row.meter, str(max(to_millionths(row.quantity), 0)), f"{row.reported_millionths:.0f}"]
+    for row in period_rows(subscription_id, period.start):
+        arguments += [row.meter, str(to_millionths(row.used)), f"{row.reported_millionths:.0f}"]
     return arguments
 
 

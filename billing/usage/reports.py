@@ -10,11 +10,11 @@ from django.db.models import F
 from redis import RedisError
 
 from accounts.tenancy import across_sellers
-from billing.models import PeriodUsage, UsageReport
+from billing.models import UsageReport
 from billing.periods.closing import latest_period
 from billing.usage.counters import SEED, seed_arguments
 from billing.usage.journal import Entry, Payer, counter_key, start_of_hour
-from billing.usage.totals import add_usage
+from billing.usage.totals import add_usage, period_rows
 from licensing.models import Subscription
 from licensing.periods import Span, period_at
 from licensing.resellers.chain import supply_of
@@ -47,8 +47,7 @@ def place(subscription: Subscription, moment: datetime) -> tuple[Span, datetime]
     return subscription.period(moment), subscription.stint_start(moment)
 
 
-def payers(chain: Sequence[Subscription], moment: datetime, key_id: str = "") -> list[Payer]:
-    places = [place(link, moment) for link in chain]
+def payers(chain: Sequence[Subscription], places: Sequence[tuple[Span, datetime]], key_id: str = "") -> list[Payer]:
     return [
         Payer(link.seller_id, link.account_id, link.id, "" if depth else key_id, period.start, stint_start)
         for depth, (link, (period, stint_start)) in enumerate(zip(chain, places, strict=True))
@@ -75,11 +74,12 @@ def report_usage(
         if (at and at > now + CLOCK_SKEW) or moment < subscription.starts_at or subscription.awaits_payment:
             raise Invalid(at="Give a time between the subscription's start and now.")
         chain = [subscription, *supply_of(subscription.seller, moment).subscriptions]
-        _record(payers(chain, moment), moment, meter, to_millionths(quantity))
-        shard, seeds = shard_of(chain[-1].account_id), {}
-        for link in chain:
-            period, _ = place(link, moment)
-            seeds[counter_key(shard, link.id, period.start)] = seed_arguments(link.id, period, now)
+        places, shard = [place(link, moment) for link in chain], shard_of(chain[-1].account_id)
+        _record(payers(chain, places), moment, meter, to_millionths(quantity))
+        seeds = {
+            counter_key(shard, link.id, period.start): seed_arguments(link.id, period, now)
+            for link, (period, _) in zip(chain, places, strict=True)
+        }
     transaction.on_commit(lambda: _count_towards_quotas(seeds))
     return True
 
@@ -87,8 +87,8 @@ def report_usage(
 def _record(chain: Sequence[Payer], moment: datetime, meter: str, millionths: int) -> None:
     add_usage([(Entry(start_of_hour(moment), OPERATION, chain, {meter: millionths}), 1)])
     for payer in chain:
-        total = PeriodUsage.objects.filter(subscription_id=payer.subscription_id, period_start=payer.period_start)
-        total.filter(meter=meter).update(reported_millionths=F("reported_millionths") + float(millionths))
+        total = period_rows(payer.subscription_id, payer.period_start).filter(meter=meter)
+        total.update(reported_millionths=F("reported_millionths") + float(millionths))
 
 
 def _count_towards_quotas(seeds: dict[str, list[str]]) -> None:

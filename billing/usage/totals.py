@@ -74,10 +74,12 @@ def _split(amount: int, ceiling: int) -> tuple[int, int]:
     return max(min(whole, ceiling), -ceiling), millionths
 
 
+def period_rows(subscription_id: str, period_start: datetime) -> QuerySet[PeriodUsage]:
+    return PeriodUsage.objects.filter(subscription_id=subscription_id, period_start=period_start).order_by("meter")
+
+
 def period_totals(subscription_id: str, period_start: datetime) -> dict[str, Decimal]:
-    rows = PeriodUsage.objects.filter(subscription_id=subscription_id, period_start=period_start)
-    # Below zero only if Redis lost a call and kept its refund.
-    return {row.meter: max(row.quantity, Decimal(0)) for row in rows.order_by("meter")}
+    return {row.meter: row.used for row in period_rows(subscription_id, period_start)}
 
 
 def summed(rows: QuerySet[HourlyUsage], *groups: str) -> dict[tuple[Any, ...], Decimal]:

@@ -23,7 +23,7 @@ from billing.periods.sweep import catch_up
 from billing.profiles.actions import change_settings
 from billing.subscriptions.actions import subscribe
 from billing.usage.journal import Entry, start_of_hour
-from billing.usage.reports import payers
+from billing.usage.reports import payers, place
 from billing.usage.totals import add_usage
 from gateway.access_log.traffic import add_traffic
 from gateway.sessions.actions import open_for_login, seats_of_subscribers
@@ -129,7 +129,7 @@ class Samples:
         entries = []
         for back in range(days):
             moment = self._now - timedelta(days=back, hours=1)
-            links = payers(chain, moment, key.id)
+            links = payers(chain, [place(link, moment) for link in chain], key.id)
             calls = int(daily_calls * self._random.uniform(0.7, 1.2) * (0.4 if moment.weekday() > 4 else 1))
             hour = start_of_hour(moment)
             entries.append((Entry(hour, "quotes/v1/quote", links, {"calls": MILLION}), calls))
