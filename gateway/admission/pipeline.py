@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import operator
 import time
 from collections.abc import Callable, Coroutine
 from datetime import datetime
@@ -12,6 +13,7 @@ from redis import RedisError
 
 from core.refusals import Refusal
 from core.runtime.logs import current_request_id
+from core.runtime.stages import Stages
 from gateway.admission.authentication import identify, identify_from_cache
 from gateway.admission.call import Call, read_key_places
 from gateway.admission.checks.order import Check, CheckSelector
@@ -39,11 +41,12 @@ OnVerdict = Callable[[Verdict], None]
 
 
 class Admission:
-    def __init__(self) -> None:
+    def __init__(self, stages: Stages) -> None:
+        self._stages = stages
         self._sql = SqlThreads()
         self._grants = GrantCache(self._sql)
         self._prepared = PreparedCalls()
-        self.limiter = Limiter(open_pipelines(on_reconnect=self._grants.clear), self._sql)
+        self.limiter = Limiter(open_pipelines(on_reconnect=self._grants.clear), self._sql, stages)
         self._stores = Stores(self._sql, self.limiter, SessionOpener(self.limiter, self._sql))
         self._last_logged_outage = -float(SECONDS_BETWEEN_OUTAGE_LOGS)
         self._tasks: set[asyncio.Task[None]] = set()
@@ -119,7 +122,7 @@ class Admission:
         except Exception:
             logger.exception("Admitting %s failed.", verdict.call.id)
             verdict.refusal = Refusal("internal_error")
-        on_verdict(verdict)
+        self._stages.add(operator.call, on_verdict, verdict)
 
     async def _confirm_refusal(self, verdict: Verdict, select_checks: CheckSelector) -> Verdict:
         """Return the verdict if its grant is current, and otherwise decide again."""

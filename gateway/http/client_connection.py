@@ -10,12 +10,14 @@ from time import monotonic
 from typing import cast
 
 from core.refusals import Refusal
+from core.runtime.stages import Stages
 from core.values.addresses import parse_address
 from core.web.request import Headers, Peer
 from gateway.http import watchdog
-from gateway.http.framing import CHUNKED, LAST_CHUNK, STATUS_LINES, as_chunk, header_lines
+from gateway.http.framing import CHUNKED, LAST_CHUNK, SMALL_MESSAGE_BYTES, STATUS_LINES, as_chunk, header_lines
 from gateway.http.request_parser import IncomingRequest, RequestParser
 from gateway.http.watchdog import Watchdog, Watched
+from gateway.http.writer import Writer
 from gateway.rules.mcp_clients import as_json_rpc_error, is_from_mcp_client
 
 logger = logging.getLogger(__name__)
@@ -49,7 +51,9 @@ NOBODY = Listener()
 
 
 class ClientConnection(asyncio.Protocol):
-    def __init__(self, dog: Watchdog, serve: Callable[["ClientConnection", IncomingRequest], None]) -> None:
+    def __init__(
+        self, dog: Watchdog, stages: Stages, serve: Callable[["ClientConnection", IncomingRequest], None]
+    ) -> None:
         # The request that is being served.
         self.request: IncomingRequest | None = None
         self.listener = NOBODY
@@ -57,6 +61,7 @@ class ClientConnection(asyncio.Protocol):
         self.is_blocked = False
         self.response_started = False
         self._watchdog = dog
+        self._stages = stages
         self._serve = serve
         self._is_reading = True
         self._body_limit = BUFFERED_BODY_BYTES
@@ -71,6 +76,7 @@ class ClientConnection(asyncio.Protocol):
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
+        self._writer = Writer(self._transport, self._stages)
         name = transport.get_extra_info("peername")
         self._peer = Peer(parse_address(name[0]) if name else None)
         self._parser = RequestParser(self._peer)
@@ -90,7 +96,10 @@ class ClientConnection(asyncio.Protocol):
         was_incomplete = request and not request.is_complete
         self._parser.feed(data)
         if request is None:
-            self._serve_next()
+            if len(data) <= SMALL_MESSAGE_BYTES:
+                self._stages.add(ClientConnection._serve_next, self)
+            else:
+                self._serve_next()
             return
         if was_incomplete:
             self._report_body(request)
@@ -161,7 +170,7 @@ class ClientConnection(asyncio.Protocol):
         self._body_limit = limit
         if self._awaits_continue and request.header("expect").lower() == "100-continue" and not request.is_http10:
             self._awaits_continue = False
-            self._transport.write(b"HTTP/1.1 100 Continue\r\n\r\n")
+            self._writer.write(b"HTTP/1.1 100 Continue\r\n\r\n")
         self._regulate_reading()
         self._report_body(request)
 
@@ -213,7 +222,7 @@ class ClientConnection(asyncio.Protocol):
         self.response_started = True
         if self.is_open:
             head = f"{STATUS_LINES[status]}{self._watchdog.date_line}{lines}\r\n"
-            self._transport.write(head.encode("latin-1") + body)
+            self._writer.write(head.encode("latin-1") + body)
         if is_last:
             self._end_response(request)
 
@@ -222,7 +231,7 @@ class ClientConnection(asyncio.Protocol):
         if self._sends_chunks:
             body = as_chunk(body) + LAST_CHUNK if is_last else as_chunk(body)
         if body and self.is_open:
-            self._transport.write(body)
+            self._writer.write(body)
         if is_last:
             self._end_response(self.request)
 
@@ -248,6 +257,7 @@ class ClientConnection(asyncio.Protocol):
         self.listener = NOBODY
         if self._ends_at_close and self.is_open:
             self.is_open = False
+            self._writer.flush()
             with suppress(OSError):
                 self._transport.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, RESET_ON_CLOSE)
             self._transport.abort()
@@ -259,6 +269,7 @@ class ClientConnection(asyncio.Protocol):
         self.request = None
         self.listener = NOBODY
         self._watchdog.watched.discard(self)
+        self._writer.flush()
         self._transport.set_protocol(protocol)
         self._transport.resume_reading()
         return self._transport, self._parser.after_offer
@@ -267,6 +278,7 @@ class ClientConnection(asyncio.Protocol):
         if not self.is_open:
             return
         self.is_open = False
+        self._writer.flush()
         self._deadline = monotonic() + min(LINGER_SECONDS, watchdog.HEAD_SECONDS)
         self._blocked_at = monotonic()
         if lingers and not self._transport.is_closing():

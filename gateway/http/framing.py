@@ -7,6 +7,8 @@ LAST_CHUNK = b"0\r\n\r\n"
 CHUNKED = "Transfer-Encoding: chunked\r\n"
 PHRASES = {status.value: status.phrase for status in HTTPStatus}
 STATUS_LINES = {status: f"HTTP/1.1 {status} {PHRASES.get(status, '')}\r\n" for status in range(100, 600)}
+# A read of up to this much may wait for its stage. After a larger one, reading may have to pause at once.
+SMALL_MESSAGE_BYTES = 16 * 1024
 MAX_CACHED_NAMES = 2000
 MAX_CACHED_NAME_BYTES = 64
 

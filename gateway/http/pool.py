@@ -4,8 +4,10 @@ import asyncio
 import ssl
 from collections import deque
 from dataclasses import dataclass
+from functools import partial
 from time import monotonic
 
+from core.runtime.stages import Stages
 from gateway.http import tls
 from gateway.http.upstream_connection import UpstreamConnection
 
@@ -23,8 +25,9 @@ class Address:
 
 
 class Pool:
-    def __init__(self, address: Address) -> None:
+    def __init__(self, address: Address, stages: Stages) -> None:
         self._address = address
+        self._new_connection = partial(UpstreamConnection, stages)
         self._idle: deque[UpstreamConnection] = deque()
         self._tls: ssl.SSLContext | None = None
 
@@ -47,7 +50,7 @@ class Pool:
         """Open a new connection. If this raises OSError, nothing of any request was sent."""
         address = self._address
         if not address.port:
-            return (await asyncio.get_running_loop().create_unix_connection(UpstreamConnection, address.host))[1]
+            return (await asyncio.get_running_loop().create_unix_connection(self._new_connection, address.host))[1]
         if not address.tls_names:
             return await self._connect(None)
         self._tls = self._tls or await asyncio.to_thread(tls.client_context)
@@ -60,7 +63,7 @@ class Pool:
 
     async def _connect(self, tls_name: str | None) -> UpstreamConnection:
         _, connection = await asyncio.get_running_loop().create_connection(
-            UpstreamConnection, self._address.host, self._address.port, ssl=self._tls, server_hostname=tls_name
+            self._new_connection, self._address.host, self._address.port, ssl=self._tls, server_hostname=tls_name
         )
         return connection
 

@@ -147,7 +147,7 @@ class Relay(Listener, ABC):
         elif (connection := self._connection) and connection.is_open and not connection.is_blocked:
             self.progressed_at = monotonic()
             self._is_sent_whole = self.request.is_complete
-            connection.transport.write(self._take_body())
+            connection.writer.write(self._take_body())
 
     def upstream_resumed(self) -> None:
         self.progressed_at = monotonic()

@@ -5,8 +5,11 @@ import os
 from contextlib import suppress
 from typing import Protocol, cast
 
+from core.runtime.stages import Stages
 from gateway.http import tls
+from gateway.http.framing import SMALL_MESSAGE_BYTES
 from gateway.http.response_parser import Response, ResponseParser
+from gateway.http.writer import Writer
 
 MAX_RESCUED_BYTES = 256 * 1024
 
@@ -20,17 +23,19 @@ class Sender(Protocol):
 
 
 class UpstreamConnection(asyncio.Protocol):
-    def __init__(self) -> None:
+    def __init__(self, stages: Stages) -> None:
         self.sender: Sender | None = None
         self.is_open = True
         self.is_blocked = False
         self.is_reading = True
         self.idle_since = 0.0
+        self._stages = stages
         self._parser = ResponseParser()
         self._spare_descriptor: int | None = None
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self.transport = cast(asyncio.Transport, transport)
+        self.writer = Writer(self.transport, self._stages)
         self._tls_session = transport.get_extra_info("ssl_object")
 
     def expect_early_response(self) -> None:
@@ -43,7 +48,7 @@ class UpstreamConnection(asyncio.Protocol):
         """Send the start of a request, and return the response that will be filled in as it arrives."""
         self.sender = sender
         response = self._parser.response = Response(is_head)
-        self.transport.write(data)
+        self.writer.write(data)
         return response
 
     def data_received(self, data: bytes) -> None:
@@ -51,7 +56,14 @@ class UpstreamConnection(asyncio.Protocol):
             self.close()
             return
         self._parser.feed(data)
-        self.sender.response_progressed()
+        if len(data) <= SMALL_MESSAGE_BYTES:
+            self._stages.add(UpstreamConnection._report_progress, self)
+        else:
+            self.sender.response_progressed()
+
+    def _report_progress(self) -> None:
+        if self.sender:
+            self.sender.response_progressed()
 
     def eof_received(self) -> None:
         self._end(None)
@@ -103,11 +115,13 @@ class UpstreamConnection(asyncio.Protocol):
     def end_request_early(self) -> None:
         """Tell the upstream that no more of the request will come, while still reading. TLS has no way to."""
         if self.is_open and self.transport.can_write_eof():
+            self.writer.flush()
             self.transport.write_eof()
 
     def hand_over(self, protocol: asyncio.Protocol) -> tuple[asyncio.Transport, bytes]:
         """Give the connection to another protocol. Return its transport, and what has come after the response."""
         self._close_spare_descriptor()
+        self.writer.flush()
         self.transport.set_protocol(protocol)
         self.set_reading(True)
         return self.transport, self._parser.response.after_switch or b""
@@ -115,4 +129,5 @@ class UpstreamConnection(asyncio.Protocol):
     def close(self) -> None:
         self.sender = None
         self.is_open = False
+        self.writer.flush()
         self.transport.abort()

@@ -7,6 +7,7 @@ from functools import lru_cache
 from types import TracebackType
 from typing import ClassVar, TypeVar
 
+from core.runtime.stages import Stages
 from gateway.admission.pipeline import Admission
 from gateway.admission.verdict import Verdict
 from gateway.http.pool import Address, Pool
@@ -27,7 +28,8 @@ class Runtime:
 
     async def __aenter__(self) -> "Runtime":
         self.loop = asyncio.get_running_loop()
-        self.admission = Admission()
+        self.stages = Stages()
+        self.admission = Admission(self.stages)
         self.log = LogBuffer()
         self.watchdog = Watchdog()
         # The operations that this worker has seen report usage in a trailer.
@@ -44,7 +46,7 @@ class Runtime:
     def _pool_for(self, upstream: Upstream, server: Server) -> Pool:
         address = address_of(upstream, server)
         if address not in self._pools:
-            self._pools[address] = Pool(address)
+            self._pools[address] = Pool(address, self.stages)
             self.watchdog.watched.add(self._pools[address])
         return self._pools[address]
 

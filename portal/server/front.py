@@ -29,11 +29,11 @@ POLL_SECONDS = 0.05
 class Front:
     def __init__(self, runtime: Runtime, pages_socket: str) -> None:
         self._runtime = runtime
-        self._pages = Pool(Address(pages_socket))
+        self._pages = Pool(Address(pages_socket), runtime.stages)
         runtime.watchdog.watched.add(self._pages)
 
     def connection(self) -> ClientConnection:
-        return ClientConnection(self._runtime.watchdog, self._serve)
+        return ClientConnection(self._runtime.watchdog, self._runtime.stages, self._serve)
 
     def _serve(self, client: ClientConnection, request: IncomingRequest) -> None:
         if request.path.startswith(handler.PREFIX):

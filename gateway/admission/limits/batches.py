@@ -1,6 +1,5 @@
 """Sends the costs of the calls that wait at the same moment to Redis as one run of spend.lua."""
 
-import asyncio
 import logging
 import struct
 from collections.abc import Callable
@@ -9,6 +8,7 @@ from itertools import islice
 
 from billing.usage.journal import usage_keys
 from core.redis.connections import SHARDS
+from core.runtime.stages import Stages
 from gateway.admission.limits import scripts
 from gateway.admission.limits.cost import Cost, Terms
 from gateway.admission.limits.redis_connection import Reply
@@ -36,9 +36,9 @@ Batch = dict[Cost, list[Waiter]]
 class SpendBatches:
     """One run is under way at a time, and the calls that arrive meanwhile form the next. A lone call goes at once."""
 
-    def __init__(self, redis: RedisPipeline) -> None:
+    def __init__(self, redis: RedisPipeline, stages: Stages) -> None:
         self._redis = redis
-        self._loop = asyncio.get_running_loop()
+        self._stages = stages
         self._waiting: Batch = {}
         self._run: Reply | None = None
         # The calls that have come since the last run began.
@@ -52,7 +52,7 @@ class SpendBatches:
             waiting[cost] = [waiter]
         self._added += 1
         if self._added == 1:
-            self._loop.call_soon(self._send)
+            self._stages.add(SpendBatches._send, self)
         elif self._added >= EARLY_CALLS and (self._run is None or self._run.done()):
             self._send()
 
@@ -88,6 +88,7 @@ class SpendBatches:
             start = end
             end += cost.terms.reply if numbers[start] >= 0 else 1
             _tell(waiters, numbers[start:end])
+        self._stages.run()
 
 
 def _command(batch: Batch) -> bytes:

@@ -19,6 +19,7 @@ from billing.usage.spending import counters as spending
 from core.redis.clients import TIMEOUT_SECONDS
 from core.redis.connections import shard_in, shard_key
 from core.refusals import Refusal
+from core.runtime.stages import Stages
 from core.values.ids import new_id
 from gateway.admission.grants.batcher import Batcher
 from gateway.admission.grants.grant import Grant, Link
@@ -69,8 +70,8 @@ def read_spending(cost: Cost, result: State | BaseException, place: int, now: da
 
 
 class Limiter:
-    def __init__(self, pipelines: Sequence[RedisPipeline], sql: SqlThreads) -> None:
-        batches = {pipeline: SpendBatches(pipeline) for pipeline in pipelines}
+    def __init__(self, pipelines: Sequence[RedisPipeline], sql: SqlThreads, stages: Stages) -> None:
+        batches = {pipeline: SpendBatches(pipeline, stages) for pipeline in pipelines}
         # Both by shard.
         self.batches = [batches[pipeline] for pipeline in pipelines]
         self._pipelines = pipelines
