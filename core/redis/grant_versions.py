@@ -3,6 +3,9 @@
 A grant records the version of each seller and account that it was compiled from, and every call compares them with
 Redis. A version is a random value; bumping deletes it, since a missing version means stale. Each bump is also a row, so
 that one which never reached Redis is made up for, and grants need not be compiled again every minute.
+
+Every bump also deletes the *generation*. Versions that were current in one generation stay so for as long as it lasts,
+so a call compares that one value in place of its grant's.
 """
 
 import logging
@@ -31,6 +34,10 @@ IMPORTED_KEYS = "imported-keys"
 
 def version_key(shard: int, subject: str) -> str:
     return shard_key(shard, "version", subject)
+
+
+def generation_key(shard: int) -> str:
+    return shard_key(shard, "generation")
 
 
 def _receipt_key(bump_id: str) -> str:
@@ -64,6 +71,9 @@ def _deliver(bumps: Sequence[Bump]) -> None:
         for bump in bumps:
             for shard in range(SHARDS):
                 pipeline.delete(version_key(shard, bump.subject))
+        # After the versions, or one of them could be found current in the new generation.
+        for shard in range(SHARDS if bumps else 0):
+            pipeline.delete(generation_key(shard))
         # Before any receipt, which in a cluster may reach its server while a deletion fails on another.
         pipeline.execute()
         for bump in bumps:

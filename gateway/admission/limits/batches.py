@@ -4,13 +4,14 @@ import logging
 import struct
 from collections.abc import Callable
 from functools import partial
-from itertools import islice
+from itertools import accumulate, islice
 
 from billing.usage.journal import usage_keys
 from core.redis.connections import SHARDS
+from core.redis.grant_versions import generation_key
 from core.runtime.stages import Stages
 from gateway.admission.limits import scripts
-from gateway.admission.limits.cost import Cost, Terms
+from gateway.admission.limits.cost import Cost, Terms, Versions
 from gateway.admission.limits.redis_connection import Reply
 from gateway.admission.limits.redis_pipeline import RedisPipeline
 
@@ -20,6 +21,7 @@ logger = logging.getLogger(__name__)
 STALE = -1
 UNSEEDED = -2
 FULL = -3
+UNCONFIRMED = -4
 # Redis serves nobody else while a script runs.
 MAX_COSTS_PER_RUN = 128
 # So many calls go without waiting for more, so that Redis decides on them while the worker reads further requests.
@@ -39,6 +41,9 @@ class SpendBatches:
     def __init__(self, redis: RedisPipeline, stages: Stages) -> None:
         self._redis = redis
         self._stages = stages
+        self._generation_key = scripts.pack_words(generation_key(redis.shard))
+        # As of the last reply.
+        self._generation = 0.0
         self._waiting: Batch = {}
         self._run: Reply | None = None
         # The calls that have come since the last run began.
@@ -66,7 +71,7 @@ class SpendBatches:
             self._waiting = dict(islice(batch.items(), MAX_COSTS_PER_RUN, None))
             batch = dict(islice(batch.items(), MAX_COSTS_PER_RUN))
         self._added = 0
-        self._run = self._redis.send_now(_command(batch))
+        self._run = self._redis.send_now(self._command(batch))
         self._run.add_done_callback(partial(self._replied, batch))
 
     def _replied(self, batch: Batch, reply: Reply) -> None:
@@ -79,45 +84,64 @@ class SpendBatches:
             for waiters in failed:
                 _tell(waiters, error)
             return
-        # First, so that Redis works on the next batch while this one is forwarded.
-        self._send()
         packed = reply.result()
         numbers = struct.unpack(f"<{len(packed) // 8}d", packed)
-        end = 0
+        generation = self._generation = numbers[0]
+        # First, so that Redis works on the next batch while this one is forwarded.
+        self._send()
+        end = 1
         for cost, waiters in batch.items():
             start = end
-            end += cost.terms.reply if numbers[start] >= 0 else 1
+            if numbers[start] >= 0:
+                end += cost.terms.reply
+                cost.versions.current_in = generation
+            else:
+                end += 1
+                if numbers[start] == UNCONFIRMED:
+                    for waiter in waiters:
+                        self.add(cost, waiter)
+                    continue
             _tell(waiters, numbers[start:end])
         self._stages.run()
 
-
-def _command(batch: Batch) -> bytes:
-    """Write the command that spend.lua describes."""
-    all_terms: dict[Terms, int] = {}
-    shards: dict[int, int] = {}
-    numbers: list[int] = []
-    versions = strings = counters = 0
-    for cost, waiters in batch.items():
-        terms = cost.terms
-        numbers += all_terms.setdefault(terms, len(all_terms)), shards.setdefault(cost.shard, len(shards)), len(waiters)
-        versions += terms.versions
-        strings += terms.strings
-        counters += terms.counters
-    ends = (versions, versions + strings, versions + strings + counters)
-    packed_numbers = struct.pack(f"<{4 + len(numbers)}I", len(batch), *ends, *numbers)
-    packed_numbers += b"".join([cost.packed_limits for cost in batch])
-    return b"".join(
-        [
-            scripts.SPEND.command_start(ends[-1] + 3 * len(shards), 2 + len(batch) + len(all_terms)),
-            *[cost.version_keys for cost in batch],
-            *[cost.string_keys for cost in batch],
-            *[cost.counter_keys for cost in batch],
-            *[USAGE_KEYS[shard] for shard in shards],
-            scripts.pack_words(packed_numbers, b" ".join([cost.versions for cost in batch])),
-            *[cost.packed_entry for cost in batch],
-            *[terms.packed for terms in all_terms],
-        ]
-    )
+    def _command(self, batch: Batch) -> bytes:
+        """Write the command that spend.lua describes."""
+        generation = self._generation
+        all_terms: dict[Terms, int] = {}
+        shards: dict[int, int] = {}
+        # The generation is compared like a version, and comes first.
+        compared = [Versions(1, self._generation_key, b"%d" % generation)]
+        numbers: list[int] = []
+        strings = counters = 0
+        for cost, waiters in batch.items():
+            terms = cost.terms
+            versions = 0
+            if cost.versions.current_in != generation:
+                compared.append(cost.versions)
+                versions = cost.versions.count
+            numbers += (
+                all_terms.setdefault(terms, len(all_terms)),
+                shards.setdefault(cost.shard, len(shards)),
+                len(waiters),
+                versions,
+            )
+            strings += terms.strings
+            counters += terms.counters
+        ends = list(accumulate([sum([one.count for one in compared]), strings, counters]))
+        packed_numbers = struct.pack(f"<{4 + len(numbers)}I", len(batch), *ends, *numbers)
+        packed_numbers += b"".join([cost.packed_limits for cost in batch])
+        return b"".join(
+            [
+                scripts.SPEND.command_start(ends[-1] + 3 * len(shards), 2 + len(batch) + len(all_terms)),
+                *[one.packed_keys for one in compared],
+                *[cost.string_keys for cost in batch],
+                *[cost.counter_keys for cost in batch],
+                *[USAGE_KEYS[shard] for shard in shards],
+                scripts.pack_words(packed_numbers, b" ".join([one.values for one in compared])),
+                *[cost.packed_entry for cost in batch],
+                *[terms.packed for terms in all_terms],
+            ]
+        )
 
 
 def _tell(waiters: list[Waiter], result: State | BaseException) -> None:

@@ -48,11 +48,21 @@ class Terms:
     """What spend.lua is told of a cost's limits. Customers on one plan share it, so a batch sends it once."""
 
     packed: bytes
-    # How many keys the cost has in each of the command's runs, and how many numbers in the reply.
-    versions: int
+    # How many strings and counters the cost has among the command's keys, and how many numbers in the reply.
     strings: int
     counters: int
     reply: int
+
+
+@dataclass(eq=False, slots=True)
+class Versions:
+    """A grant's versions, as spend.lua is told them until it has found them current."""
+
+    count: int
+    packed_keys: bytes
+    values: bytes
+    # The last generation in which they were current. See core.redis.grant_versions.
+    current_in: float | None = None
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -78,10 +88,9 @@ class Cost:
     # Of the caller's own subscription, which has all the quotas that are shown.
     period_end: datetime
     terms: Terms
-    version_keys: bytes
+    versions: Versions
     string_keys: bytes
     counter_keys: bytes
-    versions: bytes
     packed_entry: bytes
     money: tuple[MoneyLimit, ...] = ()
     # Those of them at which the call sets money aside.

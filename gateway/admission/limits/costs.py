@@ -16,7 +16,7 @@ from core.redis.connections import shard_key
 from core.values.quantities import MILLION
 from gateway.admission.grants.grant import Grant, Link
 from gateway.admission.limits import reservations, scripts
-from gateway.admission.limits.cost import Bucket, Cost, Limits, PaidCost, QuotaLimit, RateLimit, Terms, usage_counters
+from gateway.admission.limits.cost import Bucket, Cost, Limits, PaidCost, QuotaLimit, RateLimit, Terms, Versions, usage_counters
 from gateway.admission.limits.money import REPLY_LENGTH, MoneyLimit, money_limits, tariff_of
 from gateway.admission.session_store import last_seen_key
 from gateway.rules.routes import Route
@@ -146,7 +146,6 @@ def _cost(
     strings = [*([last_seen_key(grant.shard, session.session_id)] if session else []), *(key for _, key in buckets)]
     counters = [*usage_counters(grant.shard, chain), *(key for limit in money for key in limit.keys(grant.shard))]
     terms = {
-        "versions": len(grant.versions),
         "strings": len(strings),
         "counters": len(counters),
         "reply": 1 + len(rates) + len(quotas) + (REPLY_LENGTH if money else 0),
@@ -165,8 +164,8 @@ def _cost(
         *(grant.shard, chain, _shared_limits(rates, tuple(quotas)), entry),
         *(_policy(rates, quotas, chain), chain[0].period.end if chain else entry.hour),
         _shared_terms(json.dumps(terms, separators=(",", ":"))),
-        *(scripts.pack_words(*grant.versions), scripts.pack_words(*strings), scripts.pack_words(*counters)),
-        *(" ".join(grant.versions.values()).encode(), scripts.pack_words(entry.encode())),
+        Versions(len(grant.versions), scripts.pack_words(*grant.versions), " ".join(grant.versions.values()).encode()),
+        *(scripts.pack_words(*strings), scripts.pack_words(*counters), scripts.pack_words(entry.encode())),
     )
     if not (money and grant.caller):
         return Cost(*parts)
@@ -191,7 +190,7 @@ def _shared_limits(rates: tuple[RateLimit, ...], quotas: tuple[QuotaLimit, ...])
 @lru_cache(maxsize=1024)
 def _shared_terms(text: str) -> Terms:
     terms = json.loads(text)
-    return Terms(scripts.pack_words(text), terms["versions"], terms["strings"], terms["counters"], terms["reply"])
+    return Terms(scripts.pack_words(text), terms["strings"], terms["counters"], terms["reply"])
 
 
 def _limit_terms(rates: Sequence[RateLimit], quotas: list[QuotaLimit], entry: Entry) -> dict[str, object]:

@@ -2,7 +2,7 @@
 -- `spend` admit no more calls than there is money for, and takes the money for those that it admits.
 --
 -- KEYS, after a cost's usage counters: a counter and its leases for each of terms.money.
--- ARGV[1], after the costs' numbers: the most that each of those counters may reach, as an amount.
+-- ARGV[1], from `limits_at`: the most that each of those counters may reach, as an amount.
 -- Reply, after that of `spend`: how many calls there was money for, which limit said so, two numbers that name the
 -- leases, and what the first limit had spent before.
 local function free_ended_leases(counter, leases)
@@ -38,16 +38,13 @@ local function reserve(limit, counter, leases, base, calls, lease_microseconds)
 end
 
 local highs, lows, writes = {}, {}, {}
-local AMOUNT_BYTES = struct.size('<dd')
-local next_limit = 1 + struct.size('<IIII') + costs * struct.size('<III')
 
 return function(terms, usage_at, entry, wanted)
   local money, before = terms.money, counters_at + terms.links - 1
-  local affordable, blocking, limits_at = wanted, 0, next_limit
-  next_limit = next_limit + #money * AMOUNT_BYTES
+  local affordable, blocking = wanted, 0
   for index = 1, #money do
     local state = call('HMGET', KEYS[before + 2 * index], 'seeded', 'spent', 'held', 'writes')
-    if not state[1] then return spend(terms, usage_at, entry, 0) == STALE and STALE or UNSEEDED end
+    if not state[1] then return UNSEEDED end
     local high, low = read_amount(state[2])
     highs[index], lows[index], writes[index] = high, low, state[4]
     if state[3] and state[3] ~= '0 0' then

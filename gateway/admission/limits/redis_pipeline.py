@@ -25,7 +25,7 @@ def open_pipelines(on_reconnect: Callable[[], None]) -> list["RedisPipeline"]:
 
 class RedisPipeline:
     def __init__(self, on_reconnect: Callable[[], None], shard: int = 0) -> None:
-        self._shard = shard
+        self.shard = shard
         self._has_sentinels = RedisAddress.parse(settings.REDIS_URL).topology == Topology.SENTINEL
         self._loop = asyncio.get_running_loop()
         self._on_reconnect = on_reconnect
@@ -85,7 +85,7 @@ class RedisPipeline:
         self._connection = RedisConnection(self._flush)
         try:
             async with asyncio.timeout(TIMEOUT_SECONDS):
-                await self._connection.open(self._shard)
+                await self._connection.open(self.shard)
         except (OSError, RedisError) as error:
             self._connection.abort(TIMEOUT_MESSAGE)
             self._fail_queued(RedisConnectionError(str(error) or TIMEOUT_MESSAGE))

@@ -3,16 +3,22 @@
 -- Its time goes to redis.call, to the length of its arguments and to turning numbers into text. So one MGET reads all
 -- versions and buckets, and what costs have in common is sent once. batches.py writes the command.
 --
--- KEYS, in four runs: every cost's versions; every cost's last-seen time of its session, if any, and rate buckets;
--- every cost's usage counters, one for each link, and the keys of pay.lua; the three usage keys of every shard.
--- ARGV: packed numbers, all versions joined by spaces, each cost's journal entry, each distinct terms as JSON.
+-- KEYS, in four runs: the generation, and the versions of every cost that is not yet known to be current in it; every
+-- cost's last-seen time of its session, if any, and rate buckets; every cost's usage counters, one for each link, and
+-- the keys of pay.lua; the three usage keys of every shard.
+-- ARGV: packed numbers, the values expected in the first run joined by spaces, each cost's journal entry, each distinct
+-- terms as JSON.
 -- The numbers: how many costs there are, and where each of the first three runs ends. Then for each cost, which terms
--- and which shard it has, counted from 0, and how many calls want it. Last come the limits that pay.lua reads.
--- Reply, as packed doubles, for each cost: the number of calls admitted, and from before those calls the level of each
--- rate bucket and what is used of each quota. Or else one of these three alone:
-local STALE, UNSEEDED, FULL = -1, -2, -3
+-- and which shard it has, counted from 0, how many calls want it, and how many versions it has sent. Last come the
+-- limits that pay.lua reads.
+-- Reply, as packed doubles: the generation. Then for each cost the number of calls admitted, and from before those
+-- calls the level of each rate bucket and what is used of each quota. Or else one of these four alone, of which the last
+-- asks for the cost's versions, because the generation has ended:
+local STALE, UNSEEDED, FULL, UNCONFIRMED = -1, -2, -3, -4
+local GENERATION_SECONDS = '600'
 -- Lua passes a function no more than a few thousand arguments.
 local AT_ONCE = 4000
+local AMOUNT_BYTES = 16
 
 local KEYS, ARGV, pack, read, unpack = KEYS, ARGV, struct.pack, struct.unpack, unpack
 local costs, last_version, last_string, last_counter, position = read('<IIII', ARGV[1])
@@ -33,17 +39,23 @@ local function find_changes()
 end
 
 local changes = find_changes()
+if not stored[1] then call('SET', KEYS[1], as_integer(now), 'EX', GENERATION_SECONDS) end
 -- The keys of the cost at hand follow these positions, and its numbers follow reply[replied].
-local versions_at, strings_at, counters_at, replied = 0, last_version, last_string, 0
-local reply, counters, tallied = {}, {}, {}
+local versions_at, strings_at, counters_at, replied = 1, last_version, last_string, 1
+local limits_at = position + costs * struct.size('<IIII')
+local reply, counters, tallied = {tonumber(stored[1]) or now}, {}, {}
 -- The buckets that this run has filled, since two costs may share one.
 local levels = {}
 
-local function is_stale(terms)
-  for index = versions_at + 1, changes and versions_at + terms.versions or 0 do
-    if changes[index] then return true end
+-- Returns nil if the cost's grant is current.
+local function check_grant(terms, versions)
+  if changes then
+    if versions == 0 and changes[1] then return UNCONFIRMED end
+    for index = versions_at + 1, versions_at + versions do
+      if changes[index] then return STALE end
+    end
   end
-  return terms.session and terms.session.ends_when_idle and not stored[strings_at + 1]
+  if terms.session and terms.session.ends_when_idle and not stored[strings_at + 1] then return STALE end
 end
 
 -- A bucket holds up to `count` calls, and leaks `count` of them in every `window` microseconds.
@@ -98,7 +110,6 @@ end
 -- Cost.refusal makes the same comparisons of rates and quotas, to find out which limit refused.
 local function spend(terms, usage_at, entry, wanted)
   local rates, session, buckets_at = terms.rates, terms.session, strings_at
-  if (changes or session) and is_stale(terms) then return STALE end
   if session then
     buckets_at = buckets_at + 1
     call('EXPIRE', KEYS[buckets_at], session.seconds)
@@ -150,17 +161,19 @@ end
 local all_terms = {}
 for index = 3 + costs, #ARGV do all_terms[index - 3 - costs] = cjson.decode(ARGV[index]) end
 for cost = 1, costs do
-  local which_terms, shard, wanted
-  which_terms, shard, wanted, position = read('<III', ARGV[1], position)
+  local which_terms, shard, wanted, versions
+  which_terms, shard, wanted, versions, position = read('<IIII', ARGV[1], position)
   local terms = all_terms[which_terms]
   if terms.money then pay = pay or make_pay() end
   reply[replied + 1] = 0
-  local admitted = (terms.money and pay or spend)(terms, last_counter + 3 * shard, ARGV[2 + cost], wanted)
+  local admitted = (changes or terms.session) and check_grant(terms, versions)
+    or (terms.money and pay or spend)(terms, last_counter + 3 * shard, ARGV[2 + cost], wanted)
   reply[replied + 1] = admitted
   replied = replied + (admitted < 0 and 1 or terms.reply)
-  versions_at = versions_at + terms.versions
+  versions_at = versions_at + versions
   strings_at = strings_at + terms.strings
   counters_at = counters_at + terms.counters
+  if terms.money then limits_at = limits_at + #terms.money * AMOUNT_BYTES end
 end
 for _, tally in pairs(tallied) do store_calls(tally) end
 
