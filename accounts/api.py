@@ -23,7 +23,7 @@ from accounts.models import IdempotentAnswer, Seller, Token
 from accounts.tenancy import across_sellers, seller_scope
 from accounts.viewers import Actor
 from core.api.base import Input
-from core.refusals import Refusal
+from core.refusals import Invalid, Refusal
 from core.security.secrets import hash_secret
 
 Row = TypeVar("Row", bound=Model)
@@ -78,6 +78,8 @@ class ManagementView(APIView):
 
     # For a view whose method says nothing about the scope that it takes.
     scope: str | None = None
+    # Whether the view reads `?dry_run`.
+    has_dry_run = False
 
     seller: Seller
     actor: Actor
@@ -109,6 +111,9 @@ class ManagementView(APIView):
         if self.is_support:
             support.check_route_is_open(request)
             support.record_use(self.seller, request, by=self.actor)
+        # Ignoring it would do for real what the caller meant only to try.
+        if "dry_run" in request.query_params and request.method not in SAFE_METHODS and not self.has_dry_run:
+            raise Invalid(dry_run="This route takes no dry_run in its URL. A mailing takes it in the body.")
 
     def require_operator(self) -> None:
         if not self.seller.is_operator:

@@ -65,6 +65,7 @@ class Imports(mixins.RetrieveModelMixin, Resource[Import]):
 
     queryset = Import.objects.defer("content")
     serializer_class = ImportSerializer
+    has_dry_run = True
 
     @extend_schema(
         request=dict.fromkeys(["text/csv", XLSX], OpenApiTypes.BINARY),

@@ -41,6 +41,8 @@ class AppliedSerializer(serializers.Serializer[object]):
 
 
 class Catalog(ManagementView):
+    has_dry_run = True
+
     @extend_schema(summary="Export the catalog", responses={(200, YAML): OpenApiTypes.OBJECT})
     def get(self, request: Request) -> HttpResponse:
         """Returns the catalog as YAML. It contains the upstreams' secrets, so it takes the `write` scope."""

@@ -25,6 +25,16 @@ def test_a_mailing_is_previewed_with_its_count_and_reaches_only_the_plans_custom
     assert mailbox.to(other.email) == []
 
 
+def test_a_dry_run_that_a_route_does_not_have_is_refused_and_not_done_for_real(shop, customer, mailbox):
+    for route, body in [
+        ("mailings", {"subject": "A", "text": "B"}),
+        ("accounts", {"name": "Tried", "email": "tried@example.com"}),
+    ]:
+        assert list(shop.api("POST", f"{route}?dry_run=true", body).json()["errors"]) == ["dry_run"]
+    assert mailbox.to(customer.email) == []
+    assert [account["id"] for account in shop.get("accounts")["results"]] == [customer.account]
+
+
 def test_a_mail_has_the_sellers_wording_which_is_never_run_as_a_template(clock, shop, mailbox):
     staff = member(shop, email="staff@example.com")
     page = "/settings/mails/edit?mail=invoice"
