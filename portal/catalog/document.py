@@ -18,7 +18,8 @@ MAX_DEPTH = 64
 # Counted with every alias written out.
 MAX_NODES = 500_000
 NULLS = ("", "~", "null", "Null", "NULL")
-JSON_LITERAL = re.compile(r"true|false|-?(0|[1-9][0-9]{0,17})(\.[0-9]{1,17})?([eE][-+]?[0-9]{1,2})?")
+# YAML also spells its booleans with capitals.
+LITERAL = re.compile(r"true|True|TRUE|false|False|FALSE|-?(0|[1-9][0-9]{0,17})(\.[0-9]{1,17})?([eE][-+]?[0-9]{1,2})?")
 COMMON_TYPOS = {
     "\t": "Indent with spaces, not tabs.",
     "\xa0": "Replace the no-break space, here or on the line above, with a plain one.",
@@ -79,9 +80,9 @@ class Node:
             return {name: node.typed() for name, node in self.value.items()}
         if isinstance(self.value, list):
             return [node.typed() for node in self.value]
-        return (
-            json.loads(self.value) if self.value and self.is_bare and JSON_LITERAL.fullmatch(self.value) else self.value
-        )
+        if self.value and self.is_bare and LITERAL.fullmatch(self.value):
+            return json.loads(self.value.lower())
+        return self.value
 
     def at(self, name: str, *rest: str) -> "Node":
         """Return the node at a path of names, or the nearest one above it that was written."""

@@ -124,10 +124,11 @@ class OpenApiField:
             text = json.dumps(node.typed(), indent=2)
         else:
             text = node.value.strip() if isinstance(node.value, str) else node.text()
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
         try:
             if "\n" not in text and not text.startswith("{"):
                 text = self._from_file(node.text())
-            text = data.without_controls(text).replace("\r\n", "\n").strip()
+            text = data.without_controls(text).strip()
             unread = sorted(data.outside_references(parse_openapi(text).root))
         except ValueError as error:
             raise node.error(str(error)) from None

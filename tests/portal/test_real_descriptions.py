@@ -64,6 +64,14 @@ def test_swagger_2_passes_and_has_a_reference(shop):
     assert "id string · in the path · required" in text_of(page(shop, "GET /shelves/{id}"))
 
 
+@pytest.mark.no_sql
+@pytest.mark.parametrize(("written", "line_end"), [("True", "\n"), ("TRUE", "\r\n"), ("true", "\r")])
+def test_booleans_and_line_ends_are_read_in_each_of_yamls_spellings(written, line_end):
+    lines = ["openapi: 3.0.3", "paths:", f"  /a: {{get: {{deprecated: {written}, summary: 'True'}}}}"]
+    text = OpenApiField().read(document.from_data(line_end.join(lines)))
+    assert parse_openapi(text).root["paths"]["/a"]["get"] == {"deprecated": True, "summary": "True"}
+
+
 def test_what_is_left_out_is_named_with_its_reason(shop):
     paths = {
         "/a": {"query": {}, "trace": {}, "additionalOperations": {"COPY": {}, "BREW": {}}},
