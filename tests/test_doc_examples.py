@@ -1,5 +1,6 @@
 """The manual's examples that need more than the demo, run as they are written, with only the addresses changed."""
 
+import json
 import os
 import re
 import shlex
@@ -13,7 +14,9 @@ from core.runtime.plugins import installed
 from portal.cli import _parser
 from tests.protocols.test_soap import spyne_server
 from tests.support.gateways import Gateway
+from tests.support.mail import body_of
 from tests.support.model_apis import serve_models
+from tests.support.pages import member
 from tests.support.shop import refusal
 from tests.support.waiting import program
 from tests.support.websockets import WebSocketUpstream
@@ -110,6 +113,27 @@ def test_the_websocket_client_prints_a_message(shop, customer, capsys):
         shop.plan("basic", services=["quotes"])
         run_python("websocket.md", customer)
     assert capsys.readouterr().out == "ACME 64.81\n"
+
+
+def test_the_usage_header_adds_to_the_meters_that_its_page_names(customer, upstream):
+    upstream.answers(200, blocks(DOCS / "upstreams.md", "http")[1].strip())
+    assert "Tollhouse-Usage" not in customer.call().headers
+    assert customer.usage() == {"calls": "1", "tokens": "1234", "pages": "0.5"}
+
+
+def test_an_operation_is_left_out_in_the_words_that_are_shown(shop):
+    description = {"openapi": "3.1.0", "paths": {"/pets/{id}": {"get": {}}, "/pets/{name}": {"get": {}}}}
+    added = shop.post("services", slug="pets", upstream=shop.upstream_url, openapi=json.dumps(description))
+    (shown,) = blocks(DOCS / "openapi-files.md", "json")
+    assert json.loads(shown) == {name: added[name] for name in ("left_out", "left_out_reasons")}
+
+
+def test_the_sample_wording_surrounds_the_standard_mail(shop, customer, mailbox):
+    (wording,) = blocks(DOCS / "back-office.md", "text")
+    member(shop).submit("/settings/mails/edit?mail=invoice", text=wording)
+    shop.post(f"accounts/{customer.account}/charges", description="Setup", amount="250", currency="USD", when="now")
+    (sent,) = mailbox.to(customer.email)
+    assert re.match(r"Hello [^{]+,.*\$250\.00.*Questions about INV-000001\? Just reply", body_of(sent), re.DOTALL)
 
 
 def test_the_sample_check_admits_calls_until_its_hour(clock, shop, customer, install_plugins):
