@@ -13,6 +13,7 @@ from drf_spectacular.extensions import OpenApiAuthenticationExtension
 from drf_spectacular.utils import OpenApiParameter
 from rest_framework import mixins, viewsets
 from rest_framework.authentication import BaseAuthentication
+from rest_framework.fields import BooleanField
 from rest_framework.permissions import SAFE_METHODS, BasePermission
 from rest_framework.request import Request
 from rest_framework.response import Response
@@ -112,7 +113,8 @@ class ManagementView(APIView):
             support.check_route_is_open(request)
             support.record_use(self.seller, request, by=self.actor)
         # Ignoring it would do for real what the caller meant only to try.
-        if "dry_run" in request.query_params and request.method not in SAFE_METHODS and not self.has_dry_run:
+        is_dry_run = request.query_params.get("dry_run", "false").lower() not in BooleanField.FALSE_VALUES
+        if is_dry_run and request.method not in SAFE_METHODS and not self.has_dry_run:
             raise Invalid(dry_run="This route takes no dry_run in its URL. A mailing takes it in the body.")
 
     def require_operator(self) -> None:

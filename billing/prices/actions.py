@@ -1,7 +1,7 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from decimal import Decimal
 from typing import Any
 
@@ -107,13 +107,16 @@ def _announce(schedule: Schedule, message: str, now: datetime) -> None:
     start = schedule.move_applies_at(now)
     if start is None or subscription.dates.is_over(start):
         return
+    # An agreed price may begin between now and then.
+    last_start = subscription.period(start - timedelta.resolution).start
+    old = schedule.price_from(last_start) if last_start > now else schedule.price
     queue_mail(
         subscription.seller,
         subscription.account.email,
         "billing/mail/price_change.txt",
         account_id=subscription.account_id,
         subscription=subscription,
-        old=schedule.terms,
+        old=old.terms if old else None,
         new=schedule.moved_price.terms if schedule.moved_price else None,
         start=start,
         message=message.replace("\r", ""),

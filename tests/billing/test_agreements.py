@@ -81,7 +81,7 @@ def test_a_price_rise_waits_for_its_date_and_each_subscriber_is_told_its_own(clo
     told = mail_about(mailbox, customer, "changes on 15 Mar 2030")
     assert "Costs rose. Until 15 Mar 2030 you pay: $100" in told
     assert "From then on you pay: $120" in told
-    assert mail_about(mailbox, agreed, "changes on 15 May 2030")
+    assert "Until 15 May 2030 you pay: $60" in mail_about(mailbox, agreed, "changes on 15 May 2030")
     assert "From 15 Mar 2030: $120" in owner(customer).read(page(customer))
     clock.move_to(at(5))
     assert totals(customer) == ["100.00", "100.00", "120.00", "120.00", "120.00"]

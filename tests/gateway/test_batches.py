@@ -44,6 +44,20 @@ def test_each_cost_of_a_mixed_batch_meets_its_own_limits(shop):
     assert (balance(payer), unseeded.statuses(2), small.me()["remaining"]) == ("0.00", [200, 429], {"calls": "0"})
 
 
+def test_a_change_elsewhere_neither_refuses_nor_doubles_a_call_and_hides_no_change_to_its_own_key(shop):
+    kept, other, revoked = (shop.customer() for _ in range(3))
+    secrets = [kept.secret, revoked.secret, kept.secret]
+    for _ in range(2):
+        assert admit_together(*secrets) == [None] * 3
+        assert admit_together(*secrets) == [None] * 3
+        shop.patch(f"keys/{other.key}", rate="5/second")
+    shop.delete(f"keys/{revoked.key}")
+    # This call begins the next generation, in which the revoked key has not been compared yet.
+    assert admit_together(kept.secret) == [None]
+    assert admit_together(*secrets) == [None, "credentials_invalid", None]
+    assert (kept.usage(), revoked.usage()) == ({"calls": "11"}, {"calls": "4"})
+
+
 def test_a_prepared_call_follows_its_standing_to_the_second(clock, shop):
     shop.plan("basic", remind="1d")
     customer = shop.customer(ends_at=(timezone.now() + timedelta(days=1, minutes=10)).isoformat())

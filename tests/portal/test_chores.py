@@ -33,6 +33,7 @@ def test_a_dry_run_that_a_route_does_not_have_is_refused_and_not_done_for_real(s
         assert list(shop.api("POST", f"{route}?dry_run=true", body).json()["errors"]) == ["dry_run"]
     assert mailbox.to(customer.email) == []
     assert [account["id"] for account in shop.get("accounts")["results"]] == [customer.account]
+    assert shop.post("accounts?dry_run=false", name="Meant", email="meant@example.com")["name"] == "Meant"
 
 
 def test_a_mail_has_the_sellers_wording_which_is_never_run_as_a_template(clock, shop, mailbox):

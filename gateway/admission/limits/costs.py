@@ -16,7 +16,17 @@ from core.redis.connections import shard_key
 from core.values.quantities import MILLION
 from gateway.admission.grants.grant import Grant, Link
 from gateway.admission.limits import reservations, scripts
-from gateway.admission.limits.cost import Bucket, Cost, Limits, PaidCost, QuotaLimit, RateLimit, Terms, Versions, usage_counters
+from gateway.admission.limits.cost import (
+    Bucket,
+    Cost,
+    Limits,
+    PaidCost,
+    QuotaLimit,
+    RateLimit,
+    Terms,
+    Versions,
+    usage_counters,
+)
 from gateway.admission.limits.money import REPLY_LENGTH, MoneyLimit, money_limits, tariff_of
 from gateway.admission.session_store import last_seen_key
 from gateway.rules.routes import Route
