@@ -20,6 +20,7 @@ from hypothesis import settings as hypothesis_settings
 from accounts.models import Seller
 from core.redis.connections import client
 from gateway.proxy.runtime import Runtime
+from portal import database
 from portal.server import front, pages, valkey
 from tests.support.mail import Mailbox, SmtpServer
 from tests.support.shop import Shop, flush_access_log, new_token
@@ -51,7 +52,12 @@ def stores(django_test_environment, django_db_blocker):
     """Real databases and a real store. Tests commit, because the server reads them on threads of its own."""
     settings.EMAIL_BACKEND = "accounts.mail.backends.EmlFiles"
     django_db_blocker.unblock()
-    created = setup_databases(verbosity=0, interactive=False, serialized_aliases=())
+    created = []
+    if connections["default"].vendor == "sqlite":
+        # As a first start does it, which saves replaying the migrations. PostgreSQL and tests/releases do replay them.
+        database.upgrade()
+    else:
+        created = setup_databases(verbosity=0, interactive=False, serialized_aliases=())
     with valkey.running(settings.HOME, for_serve=True):
         yield
     connections.close_all()

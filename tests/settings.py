@@ -43,7 +43,6 @@ vars().update({name: value for name, value in vars(_product).items() if name.isu
 
 for _alias, _database in _product.DATABASES.items():
     if "sqlite" in _database["ENGINE"]:
-        _database["TEST"] = {"NAME": _database["NAME"]}
         _database["OPTIONS"]["init_command"] += ";PRAGMA synchronous=OFF"
     else:
         _database["TEST"] = {"NAME": f"test_tollhouse_{_alias}_{os.getpid()}"}
