@@ -77,6 +77,14 @@ class Home:
     def remember_port(self, port: int) -> None:
         (self.path / "port").write_text(str(port))
 
+    def remember_stripe_stand_in(self, url: str) -> None:
+        (self.path / "stripe_stand_in").write_text(url)
+
+    def stripe_stand_in(self) -> str:
+        """Return the URL of the demo's stand-in, if this is its folder, so that no command calls the real Stripe."""
+        file = self.path / "stripe_stand_in"
+        return file.read_text().strip() if file.exists() else ""
+
     def public_url(self) -> str:
         """Return the operator's URL. Without a setting, it has the port that the server last listened on."""
         file = self.path / "port"

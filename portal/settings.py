@@ -66,7 +66,7 @@ JOURNAL_LIMIT = _whole_number("TOLLHOUSE_JOURNAL_LIMIT", 1_000_000)
 CALLS_PER_SERVICE = _whole_number("TOLLHOUSE_CALLS_PER_SERVICE", 2000)
 ACCESS_LOG_DAYS = _whole_number("TOLLHOUSE_ACCESS_LOG_DAYS", 30)
 
-STRIPE_URL = setting("TOLLHOUSE_STRIPE_URL")
+STRIPE_URL = setting("TOLLHOUSE_STRIPE_URL") or HOME.stripe_stand_in()
 
 DEBUG = setting("TOLLHOUSE_DEBUG").lower() in ("1", "true", "yes", "on")
 SECRET_KEY = setting("SECRET_KEY") or HOME.secret_key()

@@ -22,7 +22,7 @@ TAX_RULES = (
     TaxRule(ELSEWHERE, Customers.ALL, Treatment.EXEMPT, wording="Supplied outside the EU."),
 )
 AT_HOME: ProfileUpdate = {"address": "1 Sample Street\nDublin", "country": "IE"}
-IN_THE_EU: ProfileUpdate = {"address": "2 Sample Street\nParis", "country": "FR", "tax_id": "FR40303265045"}
+IN_THE_EU: ProfileUpdate = {"address": "Musterstraße 2\nBerlin", "country": "DE", "tax_id": "DE123456788"}
 OVERSEAS: ProfileUpdate = {"address": "3 Sample Street\nBoston", "country": "US"}
 TERMS = """These are sample terms, and bind nobody.
 

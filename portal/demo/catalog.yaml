@@ -53,6 +53,14 @@ plans:
       minimum: 20
       usage:
         logins: {model: per_unit, unit: 0.10}
+        ws_messages: {model: package, size: 10000, price: 0.05}
+  classic:
+    name: Classic
+    description: The plan that customers had in the earlier system.
+    services: [quotes]
+    rate: 20/second
+    quota: {calls: 100000}
+    price: {currency: USD, fee: 39}
   wholesale:
     name: Wholesale
     public: false

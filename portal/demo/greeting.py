@@ -21,8 +21,9 @@ from portal import database
 from portal.catalog import document
 from portal.catalog.actions import apply_catalog
 from portal.catalog.files import reading_from
-from portal.demo import moving_in, traffic
-from portal.demo.samples import CUSTOMER_EMAIL, DEMO, LAB_EMAIL, PREPAID_EMAIL, STAFF_EMAIL, Samples
+from portal.demo import cards, moving_in, providers, traffic
+from portal.demo.customers import CUSTOMER_EMAIL, DEMO, LAB_EMAIL, PREPAID_EMAIL, STAFF_EMAIL
+from portal.demo.samples import Samples
 
 CATALOGS = ("catalog.yaml", "pingpong.yaml", "helpdesk.yaml", "messages.yaml")
 SERVICES = ("quotes", "pingpong", "helpdesk", "assistant", "toolbox", "companies", "pingpong-soap")
@@ -36,7 +37,7 @@ def _saved_file(name: str) -> Path:
 
 
 def _point_at_upstream(ports: list[int]) -> None:
-    """Point the sample services and webhook at the sample upstream, whose ports differ from start to start."""
+    """Point the sample services, webhook and providers at the sample upstream, whose ports change at each start."""
     addresses = [f"http://127.0.0.1:{port}" for port in ports]
     for service in whole_services().filter(slug__in=SERVICES):
         stored = describe_service(service)
@@ -46,6 +47,8 @@ def _point_at_upstream(ports: list[int]) -> None:
         }
         put_service(service.slug, replace(stored, versions=versions), by=DEMO)
     Webhook.objects.filter(url__regex=r"^http://127\.0\.0\.1:[0-9]+/webhook$").update(url=f"{addresses[0]}/webhook")
+    providers.move_provider(addresses[0])
+    cards.forget_checkout_pages()
 
 
 def _working_curl_line(subscription: Subscription | None, file_name: str, now: datetime) -> str:
@@ -60,6 +63,7 @@ def _working_curl_line(subscription: Subscription | None, file_name: str, now: d
 def prepare(upstream_ports: list[int]) -> None:
     database.upgrade()
     now = timezone.now()
+    upstream_url = f"http://127.0.0.1:{upstream_ports[0]}"
     password = _saved_file("sample-password")
     with database.as_operator() as operator, transaction.atomic():
         if not Account.objects.exists():
@@ -68,7 +72,8 @@ def prepare(upstream_ports: list[int]) -> None:
                 with reading_from(folder := Path(__file__).parent):
                     apply_catalog(operator, document.parse((folder / name).read_bytes()), by=DEMO, now=now)
             Samples(make_password(password.read_text()), now).fill(operator)
-            create_webhook(url=f"http://127.0.0.1:{upstream_ports[0]}/webhook", by=DEMO)
+            create_webhook(url=f"{upstream_url}/webhook", by=DEMO)
+            providers.add_provider(operator, upstream_url, by=DEMO)
             _saved_file("sample-customers.csv").write_text(moving_in.sample_export(now))
             _saved_file("sample-gateway").write_text(traffic.fill(operator, now))
         _point_at_upstream(upstream_ports)
@@ -89,6 +94,8 @@ def prepare(upstream_ports: list[int]) -> None:
         f"  {LAB_EMAIL:34}the first storefront's customer who pays by the token\n"
         f"  {PREPAID_EMAIL:34}the first storefront's customer who pays in advance\n"
         f"  {STAFF_EMAIL:34}the seller's staff\n\n"
+        "The first storefront also has stand-ins for Stripe and a sign-in provider, which run on this machine.\n"
+        f"Try Continue with Sample ID, or top up the wallet of {PREPAID_EMAIL} with a sample card.\n"
         f"To try Customers → Import, use {_saved_file('sample-customers.csv')}\n"
         f"Mail is written to {settings.HOME.path / 'mail'}. Stop with Ctrl-C."
     )

@@ -40,6 +40,7 @@ class Use:
     units: dict[str, int]
     share: float
     usual_ms: int
+    status: int = 200
 
 
 def _chat(group: str, share: float, usual_ms: int) -> Use:
@@ -51,9 +52,15 @@ def _chat(group: str, share: float, usual_ms: int) -> Use:
 
 QUOTE = Use("GET", "quotes/v1/quote", {"calls": 1}, 1, 12)
 QUOTES = (QUOTE, Use("GET", "quotes/v1/history", {"calls": 5, "rows": 7}, 0.04, 45))
-DESKTOP = (*QUOTES, Use("POST", "login", {"logins": 1}, 0.012, 8))
+LIVE = Use("GET", "quotes/v1/live", {"calls": 1, "ws_messages": 1800, "ws_seconds": 1800}, 0.012, 10, status=101)
+DESKTOP = (*QUOTES, LIVE, Use("POST", "login", {"logins": 1}, 0.012, 8))
 CHATS = (_chat("small", 1, 600), _chat("large", 0.15, 1800))
-LAB = (*CHATS, Use("POST", "toolbox/v1/forecast", {"calls": 1, "forecasts": 1}, 0.05, 30))
+LAB = (
+    *CHATS,
+    Use("POST", "toolbox/v1/forecast", {"calls": 1, "forecasts": 1}, 0.05, 30),
+    Use("POST", "companies/v1/search", {"calls": 5}, 0.03, 20),
+    Use("POST", "pingpong-soap/v1/ping", {"calls": 1}, 0.02, 25),
+)
 
 
 class History:
@@ -72,7 +79,8 @@ class History:
         with across_sellers("one entry is counted at every seller of its chain"):
             chain = [subscription, *supply_of(key.seller, self._now).subscriptions]
         quota = subscription.quota(self._now).get("calls")
-        for back in reversed(range((self._now - subscription.starts_at).days)):
+        last_call_at = min(subscription.dates.term_ends_at or self._now, self._now)
+        for back in reversed(range((self._now - last_call_at).days, (self._now - subscription.starts_at).days)):
             moment = self._now - timedelta(days=back)
             own, *above = payers(chain, [(link.period(moment), link.segment_start(moment)) for link in chain], key.id)
             period = (subscription.id, own.period_start)
@@ -88,7 +96,7 @@ class History:
                 self._add_traffic(key.seller_id, moment, use, calls)
                 if back < LOGGED_DAYS:
                     self._log_calls(key, use, calls, until=moment)
-        mark_keys_used([key.id], self._now - timedelta(minutes=1))
+        mark_keys_used([key.id], last_call_at - timedelta(minutes=1))
 
     def add_failures(self, key: Key, verdict: str, calls: int, *, hours_ago: float, status: int = 0) -> None:
         """Log a run of calls that were refused or, with a `status`, got that from the upstream."""
@@ -122,7 +130,7 @@ class History:
         for _ in range(min(calls, 1 + int(calls * LOGGED_SHARE))):
             at = until - timedelta(days=self._random.random())
             duration_ms = round(use.usual_ms * self._random.lognormvariate(0, 0.4))
-            self._log.append(_line(key, use, at, ALLOWED, 200, duration_ms))
+            self._log.append(_line(key, use, at, ALLOWED, use.status, duration_ms))
 
 
 def _line(key: Key, use: Use, at: datetime, verdict: str, status: int, duration_ms: int) -> LogLine:

@@ -1,4 +1,4 @@
-"""The demo's traces of an earlier system: an export to import, and a key and an address that were kept."""
+"""The demo's traces of an earlier system: an import, an export to import, and a kept key and address."""
 
 import secrets
 from dataclasses import replace
@@ -6,11 +6,13 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from accounts.models import Seller
+from billing.imports.actions import confirm, receive
+from billing.imports.planning import ImportOptions
 from licensing.keys.actions import create_key
 from licensing.keys.imported import ImportedSecret
 from licensing.models import Subscription
 from licensing.services.actions import describe_service, put_service, whole_services
-from portal.demo.samples import DEMO
+from portal.demo.customers import DEMO
 
 # The plan Gold is none of the demo's, so the import asks which one it is.
 HEADER = "Company;E-mail;Plan;Status;Next billing date;Cancel at period end"
@@ -26,6 +28,13 @@ ROWS = (
 def sample_export(now: datetime) -> str:
     lines = (f"{start};{now + timedelta(days=days):%Y-%m-%d};{ends}" for start, days, ends in ROWS)
     return "\n".join([HEADER, *lines, ""])
+
+
+def import_customer(operator: Seller, now: datetime) -> None:
+    """Import a customer who has paid the earlier system until a few weeks from now."""
+    row = f"Sample Old Hand,sample-old-hand@example.com,classic,{now + timedelta(days=24):%Y-%m-%d},IE"
+    content = f"name,email,plan,paid_until,country\n{row}\n".encode()
+    confirm(receive(operator, content, ImportOptions(), now=now), by=DEMO, now=now)
 
 
 def old_call(operator: Seller, key_file: Path, now: datetime) -> str:

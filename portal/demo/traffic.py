@@ -13,7 +13,7 @@ from gateway.subscribers.actions import create_subscriber
 from gateway.trusted.actions import GatewayFields, create_gateway
 from licensing.keys.actions import create_key
 from licensing.models import Installation, Key, Plan, Subscription
-from portal.demo.samples import CUSTOMER_EMAIL, DEMO
+from portal.demo.customers import CUSTOMER_EMAIL, DEMO
 
 # From a range that is set aside for fiction.
 PHONE = "+442079460123"

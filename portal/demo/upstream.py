@@ -11,6 +11,10 @@ from datetime import UTC, date, datetime, timedelta
 from aiohttp import web
 
 from portal.demo import message_upstream
+from portal.demo.stand_ins import page
+from portal.demo.stand_ins.cards import SampleCards
+from portal.demo.stand_ins.sign_in import SampleSignIn
+from portal.environment import Home
 
 routes = web.RouteTableDef()
 
@@ -82,5 +86,9 @@ if __name__ == "__main__":
     application = web.Application()
     application.add_routes(routes)
     application.add_routes(message_upstream.routes)
+    home = Home.open()
+    application.add_routes(page.routes)
+    application.add_routes(SampleCards(home.path / "sample-cards.json").routes())
+    application.add_routes(SampleSignIn(home.public_url()).routes())
     listeners = [socket.socket(fileno=int(descriptor)) for descriptor in sys.argv[1:]]
     web.run_app(application, sock=listeners, shutdown_timeout=1, print=None, access_log=None)
