@@ -13,7 +13,7 @@ from billing.agreements.actions import Agreement, set_agreement
 from billing.cards.renewals import charge_cards
 from billing.charges.actions import When, add_charge, give_credit
 from billing.mailings.actions import Mailing, send_mailing
-from billing.models import Invoice, Payment
+from billing.models import Payment
 from billing.plans.actions import retire_plan
 from billing.prices.actions import current_price, move_subscribers, set_price
 from billing.refunds.actions import refund
@@ -44,7 +44,6 @@ class Chores:
         refund(payment, 1000, forgive=True, by=self._by, now=self._now)
         charge_cards(self._now)
         give_credit(account, amount=Decimal(5), currency="USD", reason="For an outage", by=self._by, now=self._now)
-        account.invoices.exclude(status=Invoice.Status.OPEN).update(is_mailed=True)
 
     def agree_on_terms(self, subscription: Subscription) -> None:
         agreement = Agreement(fee=Decimal(45), rate="1000/second", until=self._now + timedelta(days=365))

@@ -28,13 +28,16 @@ CUSTOMER_EMAIL = "customer@example.com"
 
 
 class Customers:
-    """Adds customers to the seller in scope, as if they had come some days before `now`."""
+    """Adds customers to the seller in scope, as if they had come some days before `now`.
+
+    Add them in the order of their coming. The past is billed in between, so invoices are numbered in order of date.
+    """
 
     def __init__(self, password_hash: str, now: datetime) -> None:
         self._password_hash = password_hash
         self.now = now
         self.history = History(now)
-        self.past = Past(now)
+        self.past = Past(self.history, now)
 
     def add_user(self, account: Account | None, email: str, role: Role = Role.OWNER) -> User:
         name = f"Sample {role.label.lower()}" if account else "Sample staff member"
@@ -54,6 +57,7 @@ class Customers:
     ) -> Subscription:
         """Open an account and subscribe it. With a `card`, it pays its first invoice by that, or only saves it."""
         began = self.now - timedelta(days=days)
+        self.past.bill(began, by=DEMO)
         address = email or f"{name.lower().removesuffix(' (sample)').replace(' ', '-')}@example.com"
         account = create_account(name=name, email=address, language=language, by=DEMO, now=began)
         self.add_user(account, address)
@@ -69,7 +73,9 @@ class Customers:
         self, name: str, plan: str, *, days: int, daily_calls: int, uses: Sequence[Use] = QUOTES, **terms: Any
     ) -> Key:
         subscription = self.add_subscription(name, plan, days=days, **terms)
-        key, _ = create_key(subscription, name="Production", by=DEMO, now=subscription.starts_at)
+        key, _ = create_key(
+            subscription, name="Production", roles=subscription.plan.roles, by=DEMO, now=subscription.starts_at
+        )
         self.past.backdate_audit_trail(subscription.starts_at)
         if daily_calls:
             self.history.add_calls(key, daily_calls, uses)

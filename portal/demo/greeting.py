@@ -1,5 +1,6 @@
 """The demo's set-up at each start, and the text that tells its user how to sign in."""
 
+import re
 import secrets
 from dataclasses import replace
 from datetime import datetime
@@ -11,7 +12,6 @@ from django.db import transaction
 from django.utils import timezone
 
 from accounts.models import Account, Seller, Webhook
-from accounts.webhooks.actions import create_webhook
 from core.security.secrets import hash_secret
 from licensing.keys.actions import create_key
 from licensing.keys.snippets import first_call
@@ -21,12 +21,14 @@ from portal import database
 from portal.catalog import document
 from portal.catalog.actions import apply_catalog
 from portal.catalog.files import reading_from
-from portal.demo import cards, moving_in, providers, traffic
+from portal.demo import cards, moving_in, providers, trusted_gateway
 from portal.demo.customers import CUSTOMER_EMAIL, DEMO, LAB_EMAIL, PREPAID_EMAIL, STAFF_EMAIL
 from portal.demo.samples import Samples
 
 CATALOGS = ("catalog.yaml", "pingpong.yaml", "helpdesk.yaml", "messages.yaml")
-SERVICES = ("quotes", "pingpong", "helpdesk", "assistant", "toolbox", "companies", "pingpong-soap")
+SERVICES = ("quotes", "pingpong", "helpdesk", "assistant", "toolbox", "calculator", "companies", "pingpong-soap")
+ADDRESS = re.compile(r"http://127\.0\.0\.1:[0-9]+")
+SECOND_ADDRESS = "http://127.0.0.1:9002"
 
 
 def _saved_file(name: str) -> Path:
@@ -36,9 +38,18 @@ def _saved_file(name: str) -> Path:
     return file
 
 
-def _point_at_upstream(ports: list[int]) -> None:
+def _apply_catalogs(operator: Seller, addresses: list[str], now: datetime) -> None:
+    """Apply the sample catalogs, with the sample upstream's addresses in place of those that they name."""
+    folder = Path(__file__).parent
+    for name in CATALOGS:
+        text = (folder / name).read_text()
+        text = ADDRESS.sub(lambda found: addresses[1 if found[0] == SECOND_ADDRESS else 0], text)
+        with reading_from(folder):
+            apply_catalog(operator, document.parse(text.encode()), by=DEMO, now=now)
+
+
+def _point_at_upstream(addresses: list[str]) -> None:
     """Point the sample services, webhook and providers at the sample upstream, whose ports change at each start."""
-    addresses = [f"http://127.0.0.1:{port}" for port in ports]
     for service in whole_services().filter(slug__in=SERVICES):
         stored = describe_service(service)
         versions = {
@@ -63,31 +74,30 @@ def _working_curl_line(subscription: Subscription | None, file_name: str, now: d
 def prepare(upstream_ports: list[int]) -> None:
     database.upgrade()
     now = timezone.now()
-    upstream_url = f"http://127.0.0.1:{upstream_ports[0]}"
+    addresses = [f"http://127.0.0.1:{port}" for port in upstream_ports]
     password = _saved_file("sample-password")
     with database.as_operator() as operator, transaction.atomic():
         if not Account.objects.exists():
             password.write_text(f"sample-{secrets.token_hex(4)}")
-            for name in CATALOGS:
-                with reading_from(folder := Path(__file__).parent):
-                    apply_catalog(operator, document.parse((folder / name).read_bytes()), by=DEMO, now=now)
-            Samples(make_password(password.read_text()), now).fill(operator)
-            create_webhook(url=f"{upstream_url}/webhook", by=DEMO)
-            providers.add_provider(operator, upstream_url, by=DEMO)
+            _apply_catalogs(operator, addresses, now)
+            Samples(make_password(password.read_text()), now).fill(operator, addresses[0])
             _saved_file("sample-customers.csv").write_text(moving_in.sample_export(now))
-            _saved_file("sample-gateway").write_text(traffic.fill(operator, now))
-        _point_at_upstream(upstream_ports)
+            _saved_file("sample-gateway").write_text(trusted_gateway.add_gateway(operator))
+        else:
+            _point_at_upstream(addresses)
         as_before = moving_in.old_call(operator, _saved_file("sample-old-key"), now)
         oldest_first = Subscription.objects.order_by("created_at")
         curl = _working_curl_line(oldest_first.filter(plan__resale=False).first(), "sample-key", now)
         lab_curl = _working_curl_line(oldest_first.filter(plan__slug="lab").first(), "sample-lab-key", now)
-    proof = f"-H 'Tollhouse-Gateway: {_saved_file('sample-gateway').read_text()}' -H 'X-MSISDN: {traffic.PHONE}'"
+    gateway_secret = _saved_file("sample-gateway").read_text()
+    proof = f"-H 'Tollhouse-Gateway: {gateway_secret}' -H 'X-MSISDN: {trusted_gateway.PHONE}'"
     as_gateway = f"curl {proof} {operator.url}/gw/quotes/v1/quotes/ACME"
     storefronts = "\n".join(f"  {seller.url:34}{seller}" for seller in Seller.objects.order_by("level", "slug"))
     print(
         f"\nMake a call:\n  {curl}\n\n"
         f"Or with a key and an address that were kept from an earlier system:\n  {as_before}\n\n"
-        f"Or to the sample AI service, whose key also opens the MCP, GraphQL and SOAP services:\n  {lab_curl}\n\n"
+        "Or to the sample AI service, whose key also opens the MCP, JSON-RPC, GraphQL and SOAP services:\n"
+        f"  {lab_curl}\n\n"
         f"Or as a trusted gateway that vouches for a phone:\n  {as_gateway}\n\nStorefronts:\n{storefronts}\n\n"
         f"Sign in at any of them with the password {password.read_text()}\n"
         f"  {CUSTOMER_EMAIL:34}a customer, who sees the call counted\n"

@@ -1,4 +1,4 @@
-"""Sample usage and a sample access log. They are gathered first and stored at once, which keeps the start quick."""
+"""Sample usage and a sample access log. They are gathered first and stored in bulk, which keeps the start quick."""
 
 import random
 from collections import Counter
@@ -59,6 +59,7 @@ LAB = (
     *CHATS,
     Use("POST", "toolbox/v1/forecast", {"calls": 1, "forecasts": 1}, 0.05, 30),
     Use("POST", "companies/v1/search", {"calls": 5}, 0.03, 20),
+    Use("POST", "calculator/v1/add", {"calls": 1}, 0.03, 6),
     Use("POST", "pingpong-soap/v1/ping", {"calls": 1}, 0.02, 25),
 )
 
@@ -105,9 +106,15 @@ class History:
             at = self._now - timedelta(hours=hours_ago, seconds=number * self._random.uniform(0.5, 1))
             self._log.append(_line(key, QUOTE, at, verdict, status or CODES[verdict][0], duration_ms))
 
+    def store_usage(self) -> None:
+        """Store the usage that has been made up since the last time, so that it can be billed."""
+        if self._usage:
+            with across_sellers("one entry is counted at every seller of its chain"):
+                add_usage(self._usage)
+            self._usage = []
+
     def store(self) -> None:
-        with across_sellers("one entry is counted at every seller of its chain"):
-            add_usage(self._usage)
+        self.store_usage()
         add_traffic(self._traffic)
         load_lines([list(line) for line in self._log])
 

@@ -1,7 +1,8 @@
-"""The demo's AI, MCP, GraphQL and SOAP services. Each speaks just enough of its protocol, and makes things up."""
+"""The demo's AI, MCP, JSON-RPC, GraphQL and SOAP services. Each speaks just enough of its protocol."""
 
 import asyncio
 import json
+import math
 import random
 import time
 from contextlib import suppress
@@ -95,6 +96,24 @@ async def mcp(request: web.Request) -> web.Response:
     result = _mcp_result(message.get("method"), message.get("params"))
     outcome = {"error": {"code": -32601, "message": "Method not found"}} if result is None else {"result": result}
     return web.json_response({"jsonrpc": "2.0", "id": message["id"], **outcome})
+
+
+def _calculate(message: dict[str, Any]) -> dict[str, Any]:
+    numbers = message.get("params")
+    outcome: dict[str, Any] = {"error": {"code": -32602, "message": "Give a list of whole numbers."}}
+    if isinstance(numbers, list) and all(isinstance(number, int) for number in numbers):
+        outcome = {"result": math.prod(numbers) if message["method"] == "multiply" else sum(numbers)}
+    return {"jsonrpc": "2.0", "id": message["id"], **outcome}
+
+
+@routes.post("/rpc")
+async def calculator(request: web.Request) -> web.Response:
+    asked = json.loads(await request.read())
+    is_batch = isinstance(asked, list)
+    results = [_calculate(message) for message in (asked if is_batch else [asked]) if "id" in message]
+    if not results:
+        return web.Response(status=204)
+    return web.json_response(results if is_batch else results[0])
 
 
 @routes.post("/graphql")

@@ -21,6 +21,15 @@ services:
         operations:
           count-words: {match: POST /mcp, mcp: count_words}
           forecast: {match: POST /mcp, mcp: forecast, units: {calls: 1, forecasts: 1}}
+  calculator:
+    name: Sample JSON-RPC calculator
+    description: Adds or multiplies a list of whole numbers.
+    versions:
+      v1:
+        upstream: http://127.0.0.1:9004
+        operations:
+          add: {match: POST /rpc, jsonrpc: add}
+          multiply: {match: POST /rpc, jsonrpc: multiply, units: {calls: 2}}
   companies:
     name: Sample GraphQL directory
     description: Look up companies that do not exist.
@@ -77,8 +86,8 @@ plans:
         large_output_tokens: {model: per_unit, unit: 0.000015}
   lab:
     name: Lab
-    description: For trying the sample AI, MCP, GraphQL and SOAP services.
-    services: [assistant, toolbox, companies, pingpong-soap]
+    description: For trying the sample AI, MCP, JSON-RPC, GraphQL and SOAP services.
+    services: [assistant, toolbox, calculator, companies, pingpong-soap]
     roles: [player]
     rate: 20/second
     price:

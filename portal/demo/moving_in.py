@@ -33,7 +33,7 @@ def sample_export(now: datetime) -> str:
 def import_customer(operator: Seller, now: datetime) -> None:
     """Import a customer who has paid the earlier system until a few weeks from now."""
     row = f"Sample Old Hand,sample-old-hand@example.com,classic,{now + timedelta(days=24):%Y-%m-%d},IE"
-    content = f"name,email,plan,paid_until,country\n{row}\n".encode()
+    content = f"name,email,plan,paid_until,country,key\n{row},{secrets.token_hex(16)}\n".encode()
     confirm(receive(operator, content, ImportOptions(), now=now), by=DEMO, now=now)
 
 

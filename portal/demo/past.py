@@ -12,13 +12,15 @@ from billing.models import Invoice, Schedule
 from billing.payments.actions import record_payment
 from billing.periods.sweep import catch_up
 from licensing.standing import earliest
+from portal.demo.history import History
 
 TRANSFER_TAKES = timedelta(days=6)
 JOB_TAKES = timedelta(hours=1)
 
 
 class Past:
-    def __init__(self, now: datetime) -> None:
+    def __init__(self, history: History, now: datetime) -> None:
+        self._history = history
         self._now = now
 
     def backdate_audit_trail(self, moment: datetime) -> None:
@@ -26,22 +28,25 @@ class Past:
         newest = AuditEntry.objects.filter(created_at__gte=self._now)
         newest.update(created_at=F("created_at") - (timezone.now() - moment))
 
-    def bill(self, *, by: Actor) -> None:
-        """Bill the seller in scope up to now. Customers who have no card pay by transfer, a few days later."""
+    def bill(self, until: datetime, *, by: Actor) -> None:
+        """Bill the seller in scope up to a moment. Customers who have no card pay by transfer, a few days later."""
         while True:
-            schedule = Schedule.objects.filter(due_at__lte=self._now).order_by("due_at").first()
-            charge_at = Invoice.objects.filter(charge_at__lte=self._now).aggregate(at=Min("charge_at"))["at"]
+            schedule = Schedule.objects.filter(due_at__lte=until).order_by("due_at").first()
+            charge_at = Invoice.objects.filter(charge_at__lte=until).aggregate(at=Min("charge_at"))["at"]
             due_at = earliest(schedule.due_at if schedule else None, charge_at)
-            self._receive_transfers(until=due_at or self._now, by=by)
+            self._receive_transfers(until=due_at or until, by=by)
             if due_at is None:
-                break
-            moment = min(due_at + JOB_TAKES, self._now)
+                return
+            moment = min(due_at + JOB_TAKES, until)
             if schedule and schedule.due_at == due_at:
+                self._history.store_usage()
                 catch_up(schedule.subscription_id, schedule.subscription.account_id, moment)
             else:
                 charge_cards(moment)
             self.backdate_audit_trail(moment)
-        # The job would otherwise print and mail them all, while the first visitor waits for a page.
+
+    def mark_mailed(self) -> None:
+        """Keep the job from printing and mailing settled documents, while the first visitor waits for a page."""
         Invoice.objects.exclude(status=Invoice.Status.OPEN).update(is_mailed=True)
 
     def _receive_transfers(self, *, until: datetime, by: Actor) -> None:

@@ -1,6 +1,7 @@
 """The sample resellers, each with its own brand, plans and customers."""
 
 import io
+from decimal import Decimal
 from typing import Any
 
 from PIL import Image, ImageDraw
@@ -10,6 +11,7 @@ from accounts.invitations.pending import invitations
 from accounts.models import Seller
 from accounts.sellers.actions import change_seller, set_logo
 from accounts.tenancy import seller_scope
+from billing.coupons.actions import create_coupon
 from billing.profiles.actions import change_settings
 from licensing.resellers.actions import create_reseller
 from portal.catalog import document
@@ -49,6 +51,7 @@ def add_reseller(slug: str, customers: Customers) -> Seller:
     brand = RESELLERS[slug]
     wholesale = customers.add_subscription(brand["name"], "wholesale", days=70, card=GOOD_CARD)
     reseller = create_reseller(wholesale.account, slug=slug, by=DEMO, now=customers.now)
+    Seller.objects.filter(pk=reseller.pk).update(created_at=wholesale.starts_at)
     customers.past.backdate_audit_trail(wholesale.starts_at)
     with seller_scope(reseller.id):
         for invitation in invitations():
@@ -63,6 +66,7 @@ def add_reseller(slug: str, customers: Customers) -> Seller:
             by=DEMO,
         )
         change_settings(reseller, **back_office.BILLING, by=DEMO)
+        create_coupon(code=f"SAMPLE{slug.upper()}", percent_off=Decimal(10), by=DEMO)
         set_logo(reseller, _logo(brand["colour"], is_round=slug == "harbour"), by=DEMO)
         apply_catalog(reseller, document.from_data({"plans": RESELLER_PLANS}), by=DEMO, now=customers.now)
         customers.past.backdate_audit_trail(wholesale.starts_at)
@@ -71,6 +75,8 @@ def add_reseller(slug: str, customers: Customers) -> Seller:
         client = customers.add(f"{label} Client", "business", days=45, daily_calls=1500, **terms)
         customers.history.add_failures(client, "rate_limited", 6, hours_ago=3)
         customers.add(f"{label} Newcomer", "starter", days=12, daily_calls=90)
+        customers.past.bill(customers.now, by=DEMO)
+        customers.past.mark_mailed()
     return reseller
 
 

@@ -14,6 +14,7 @@ from accounts.roles import Role
 from accounts.sellers.actions import change_seller, request_domain
 from accounts.tenancy import seller_scope
 from accounts.viewers import Actor
+from accounts.webhooks.actions import create_webhook
 from billing.charges.actions import When
 from billing.coupons.actions import create_coupon
 from billing.periods.schedules import lock_schedule
@@ -32,7 +33,7 @@ from licensing.keys.actions import change_key, create_key, revoke_key
 from licensing.models import Key, Plan, Subscription
 from licensing.seats.actions import log_in
 from licensing.subscriptions.budgets import set_budget
-from portal.demo import back_office, cards, moving_in
+from portal.demo import back_office, cards, moving_in, providers, workflows
 from portal.demo.back_office import IN_THE_EU, OVERSEAS
 from portal.demo.chores import Chores
 from portal.demo.customers import CUSTOMER_EMAIL, DEMO, LAB_EMAIL, PREPAID_EMAIL, STAFF_EMAIL, Customers
@@ -42,6 +43,7 @@ from portal.demo.resellers import add_reseller
 from portal.demo.stand_ins.cards import FAILING_CARD, GOOD_CARD
 
 HISTORY_DAYS = 75
+OVERDUE_AFTER_DAYS = 15
 
 
 class Samples:
@@ -51,30 +53,34 @@ class Samples:
         self._history = self._customers.history
         self._past = self._customers.past
 
-    def fill(self, operator: Seller) -> None:
+    def fill(self, operator: Seller, upstream_url: str) -> None:
         add = self._customers.add
         staff_member = self._open_shop(operator)
         analytics = self._main_customer()
-        hobbyist = add("Sample Hobbyist", "free", days=40, daily_calls=140, language="es")
-        self._history.add_failures(hobbyist, "quota_exceeded", 30, hours_ago=0.5)
-        add("Sample Startup", "pro", days=10, daily_calls=600)
-        bank = add("Sample Bank", "pro", days=46, daily_calls=2500, trial=False, card=FAILING_CARD)
-        agency = add("Sample Agency", "pro", days=25, daily_calls=300, trial=False)
-        desk = self._desktop_customer()
-        lab = self._lab_customer()
-        self._prepaid_customer()
-        self._lapsed_customers()
+        providers.add_provider(operator, upstream_url, by=DEMO)
+        self._past.backdate_audit_trail(analytics.starts_at)
         harbour = add_reseller("harbour", self._customers)
         ember = add_reseller("ember", self._customers)
+        desk = self._desktop_customer()
+        lab = self._lab_customer()
+        bank = self._overdue_customer()
+        hobbyist = add("Sample Hobbyist", "free", days=40, daily_calls=140, language="es")
+        self._history.add_failures(hobbyist, "quota_exceeded", 8, hours_ago=0.5)
+        student = add("Sample Student", "pro", days=34, daily_calls=200)
+        self._history.add_failures(student, "subscription_expired", 4, hours_ago=7)
+        workflows.add_instances(self._customers, guest=lab, days=30)
+        agency = add("Sample Agency", "pro", days=25, daily_calls=300, trial=False)
+        self._prepaid_customer()
+        add("Sample Startup", "pro", days=10, daily_calls=600)
+        self._suspended_customer()
+        self._past.bill(self._now, by=DEMO)
         self._history.store()
-        for seller in (operator, harbour, ember):
-            with seller_scope(seller.id):
-                self._past.bill(by=DEMO)
+
+        create_webhook(url=f"{upstream_url}/webhook", by=DEMO)
         self._waiting_changes(upgrading=hobbyist.subscription, downgrading=bank.subscription)
         edit_subscription(agency.subscription, Edit(cancel_at_period_end=True), by=DEMO, now=self._now)
         self._resellers_ask(for_support=harbour, for_domain=ember)
         moving_in.import_customer(operator, self._now)
-
         chores = Chores(by=Actor.of(staff_member), now=self._now)
         chores.charge(desk.subscription.account, "Training", 250, When.NOW)
         chores.charge(lab.subscription.account, "Help with the set-up", 40, When.NEXT_INVOICE)
@@ -82,6 +88,7 @@ class Samples:
         chores.agree_on_terms(Subscription.objects.get(account_id=harbour.account_id))
         chores.tend_the_plans()
         chores.give_access(operator)
+        self._past.mark_mailed()
 
     def _open_shop(self, operator: Seller) -> User:
         """Set the operator's shop up, and return its staff member."""
@@ -157,10 +164,14 @@ class Samples:
         assert terms is not None
         self._history.add_calls(key, 400, CHATS, Tariff(wallet.id, unit_prices(terms)))
 
-    def _lapsed_customers(self) -> None:
-        """Make a customer whose trial has run out, and one who is suspended. Both still call."""
-        key = self._customers.add("Sample Student", "pro", days=34, daily_calls=200)
-        self._history.add_failures(key, "subscription_expired", 4, hours_ago=7)
+    def _overdue_customer(self) -> Key:
+        """Make a customer whose card has been declined since its first renewal, and whose grace has just begun."""
+        renewed_at = self._now - timedelta(days=OVERDUE_AFTER_DAYS)
+        days_before = (renewed_at.replace(day=1) - timedelta(days=1)).day
+        days = OVERDUE_AFTER_DAYS + days_before
+        return self._customers.add("Sample Bank", "pro", days=days, daily_calls=2500, trial=False, card=FAILING_CARD)
+
+    def _suspended_customer(self) -> None:
         key = self._customers.add("Sample Scraper", "free", days=3, daily_calls=0)
         suspended_at = self._now - timedelta(hours=4)
         set_suspended(key.subscription.account, True, by=DEMO, now=suspended_at)
