@@ -13,3 +13,5 @@ django.setup()
 # The sample history has a card that is declined, which is no news for the terminal.
 logging.getLogger("billing.cards.stripe").setLevel(logging.ERROR)
 resolve_name("portal.demo.greeting:prepare")([int(port) for port in sys.argv[1:]])
+# Python would still search everything once more as it exits, for a quarter of a second.
+gc.freeze()

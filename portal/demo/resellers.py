@@ -18,7 +18,7 @@ from portal.catalog import document
 from portal.catalog.actions import apply_catalog
 from portal.demo import back_office
 from portal.demo.customers import CUSTOMER_EMAIL, DEMO, STAFF_EMAIL, Customers
-from portal.demo.stand_ins.cards import GOOD_CARD
+from portal.demo.stand_ins import GOOD_CARD
 
 RESELLER_PLANS = {
     "starter": {

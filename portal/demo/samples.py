@@ -40,7 +40,7 @@ from portal.demo.customers import CUSTOMER_EMAIL, DEMO, LAB_EMAIL, PREPAID_EMAIL
 from portal.demo.guides import add_guides
 from portal.demo.history import CHATS, DESKTOP, LAB
 from portal.demo.resellers import add_reseller
-from portal.demo.stand_ins.cards import FAILING_CARD, GOOD_CARD
+from portal.demo.stand_ins import FAILING_CARD, GOOD_CARD
 
 HISTORY_DAYS = 75
 OVERDUE_AFTER_DAYS = 15

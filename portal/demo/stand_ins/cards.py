@@ -7,13 +7,11 @@ from typing import Any
 
 from aiohttp import web
 
-from portal.demo.stand_ins import CARDS_PATH
+from portal.demo.stand_ins import CARDS_PATH, FAILING_CARD, GOOD_CARD
 from portal.demo.stand_ins.page import choice_page, chosen
 
 Record = dict[str, Any]
 
-GOOD_CARD = "4242"
-FAILING_CARD = "0341"
 LABELS = {
     GOOD_CARD: f"Sample card ending in {GOOD_CARD}, which always pays",
     FAILING_CARD: f"Sample card ending in {FAILING_CARD}, which works now and is declined from then on",

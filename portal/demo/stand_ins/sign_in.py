@@ -11,22 +11,19 @@ from urllib.parse import urlencode
 
 from aiohttp import web
 
+from portal.demo.stand_ins import CLIENT_ID, PEOPLE, SIGN_IN_PATH
 from portal.demo.stand_ins.page import choice_page, chosen
 
 if TYPE_CHECKING:
     from joserfc.jwk import ECKey
 
-PATH = "/id"
-CLIENT_ID = "sample-client"
-# By email address, which is also the subject.
-PEOPLE = {"customer@example.com": "Sample owner", "newcomer@example.com": "Sample newcomer"}
 LABELS = {email: f"{name} ({email})" for email, name in PEOPLE.items()}
 NOTICE = "This page is the demo's stand-in for Google, GitHub, Microsoft or your own single sign-on."
 TOKEN_SECONDS = 300
 
 
 def _issuer(request: web.Request) -> str:
-    return f"{request.url.origin()}{PATH}"
+    return f"{request.url.origin()}{SIGN_IN_PATH}"
 
 
 def _challenge_of(verifier: str) -> str:
@@ -43,11 +40,11 @@ class SampleSignIn:
 
     def routes(self) -> list[web.RouteDef]:
         return [
-            web.get(f"{PATH}/.well-known/openid-configuration", self._describe),
-            web.get(f"{PATH}/keys", self._list_keys),
-            web.get(f"{PATH}/authorize", self._show_people),
-            web.post(f"{PATH}/authorize", self._issue_code),
-            web.post(f"{PATH}/token", self._redeem_code),
+            web.get(f"{SIGN_IN_PATH}/.well-known/openid-configuration", self._describe),
+            web.get(f"{SIGN_IN_PATH}/keys", self._list_keys),
+            web.get(f"{SIGN_IN_PATH}/authorize", self._show_people),
+            web.post(f"{SIGN_IN_PATH}/authorize", self._issue_code),
+            web.post(f"{SIGN_IN_PATH}/token", self._redeem_code),
         ]
 
     @cached_property
