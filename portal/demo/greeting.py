@@ -29,6 +29,10 @@ CATALOGS = ("catalog.yaml", "pingpong.yaml", "helpdesk.yaml", "messages.yaml")
 SERVICES = ("quotes", "pingpong", "helpdesk", "assistant", "toolbox", "calculator", "companies", "pingpong-soap")
 ADDRESS = re.compile(r"http://127\.0\.0\.1:[0-9]+")
 SECOND_ADDRESS = "http://127.0.0.1:9002"
+STAND_INS = (
+    "The first storefront has stand-ins for Stripe and a sign-in provider, which run on this machine.\n"
+    "To try them, sign in with Sample ID, and choose Invoices → Replace card.\n"
+)
 
 
 def _saved_file(name: str) -> Path:
@@ -89,6 +93,8 @@ def prepare(upstream_ports: list[int]) -> None:
         oldest_first = Subscription.objects.order_by("created_at")
         curl = _working_curl_line(oldest_first.filter(plan__resale=False).first(), "sample-key", now)
         lab_curl = _working_curl_line(oldest_first.filter(plan__slug="lab").first(), "sample-lab-key", now)
+        # A folder that an earlier version filled has none.
+        stand_ins = STAND_INS if providers.has_provider() else ""
     gateway_secret = _saved_file("sample-gateway").read_text()
     proof = f"-H 'Tollhouse-Gateway: {gateway_secret}' -H 'X-MSISDN: {trusted_gateway.PHONE}'"
     as_gateway = f"curl {proof} {operator.url}/gw/quotes/v1/quotes/ACME"
@@ -104,8 +110,7 @@ def prepare(upstream_ports: list[int]) -> None:
         f"  {LAB_EMAIL:34}the first storefront's customer who pays by the token\n"
         f"  {PREPAID_EMAIL:34}the first storefront's customer who pays in advance\n"
         f"  {STAFF_EMAIL:34}the seller's staff\n\n"
-        "The first storefront also has stand-ins for Stripe and a sign-in provider, which run on this machine.\n"
-        f"Try Continue with Sample ID, or top up the wallet of {PREPAID_EMAIL} with a sample card.\n"
+        f"{stand_ins}"
         f"To try Customers → Import, use {_saved_file('sample-customers.csv')}\n"
         f"Mail is written to {settings.HOME.path / 'mail'}. Stop with Ctrl-C."
     )

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 from accounts.tenancy import across_sellers
+from billing.models import WalletEntry
 from billing.pricing.tariffs import Tariff
 from billing.usage.journal import Entry, start_of_hour
 from billing.usage.reports import payers
@@ -97,6 +98,10 @@ class History:
                 self._add_traffic(key.seller_id, moment, use, calls)
                 if back < LOGGED_DAYS:
                     self._log_calls(key, use, calls, until=moment)
+            if tariff:
+                # A wallet's ledger goes by the clock, so each day's cost is taken by itself and then given its date.
+                self.store_usage()
+                WalletEntry.objects.filter(created_at__gte=self._now).update(created_at=moment)
         mark_keys_used([key.id], last_call_at - timedelta(minutes=1))
 
     def add_failures(self, key: Key, verdict: str, calls: int, *, hours_ago: float, status: int = 0) -> None:

@@ -18,6 +18,10 @@ def add_provider(operator: Seller, upstream_url: str, *, by: Actor) -> None:
         add_identity(user, provider, Person(issuer, user.email, user.name, user.email, is_verified=True))
 
 
+def has_provider() -> bool:
+    return SignInProvider.objects.filter(client_id=CLIENT_ID).exists()
+
+
 def move_provider(upstream_url: str) -> None:
     """Follow the stand-in to this start's port. No action does that, because a real issuer never moves."""
     SignInProvider.objects.filter(client_id=CLIENT_ID).update(issuer=upstream_url + SIGN_IN_PATH)

@@ -29,7 +29,7 @@ from billing.wallets.actions import set_automatic_top_up, top_up
 from gateway.admission.session_store import count_subscriber_seats
 from gateway.proxy.log_stream import ALLOWED
 from gateway.sessions.actions import open_for_login
-from licensing.keys.actions import change_key, create_key, revoke_key
+from licensing.keys.actions import change_key, create_key, mark_keys_used, revoke_key
 from licensing.models import Key, Plan, Subscription
 from licensing.seats.actions import log_in
 from licensing.subscriptions.budgets import set_budget
@@ -122,6 +122,7 @@ class Samples:
         laptop, _ = create_key(subscription, name="Lost laptop", by=DEMO, now=began)
         self._past.backdate_audit_trail(began)
         revoked_at = self._now - timedelta(days=20)
+        mark_keys_used([laptop.id], revoked_at - timedelta(days=2))
         revoke_key(laptop, by=DEMO, now=revoked_at)
         self._past.backdate_audit_trail(revoked_at)
         invited_at = self._now - timedelta(hours=20)
@@ -144,7 +145,7 @@ class Samples:
     def _lab_customer(self) -> Key:
         terms: dict[str, Any] = {"email": LAB_EMAIL, "profile": OVERSEAS, "card": GOOD_CARD}
         key = self._customers.add("Sample AI Lab", "lab", days=50, daily_calls=400, uses=LAB, **terms)
-        set_budget(key.subscription, {"amount": 50, "per": "month"}, by=DEMO)
+        set_budget(key.subscription, {"amount": 100, "per": "month"}, by=DEMO)
         self._past.backdate_audit_trail(key.subscription.starts_at)
         return key
 

@@ -118,7 +118,7 @@ class SampleCards:
     async def _show_checkout(self, request: web.Request) -> web.Response:
         sent = self._open_checkout(request)["sent"]
         purchase = sent.get("line_items[0][price_data][product_data][name]")
-        title = f"Pay {purchase}" if purchase else "Save a card"
+        title = purchase or "Save a card"
         return choice_page(title=title, notice=NOTICE, labels=LABELS, back=sent["cancel_url"])
 
     async def _finish_checkout(self, request: web.Request) -> web.Response:
