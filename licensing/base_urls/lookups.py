@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from accounts.models import Seller
 from accounts.sellers.hosts import host_name
@@ -43,19 +43,32 @@ def api_hosts() -> dict[str, str]:
     return {mount.host: mount.seller_id for mount in served_mounts()}
 
 
-def base_urls_of(seller: Seller, version: Version) -> list[str]:
+def _base_urls_by_version(seller: Seller, versions: Sequence[Version]) -> dict[int, list[str]]:
     if seller.is_operator:
-        return list(version.base_urls)
-    names = (version.service.slug, version.slug)
+        return {version.pk: list(version.base_urls) for version in versions}
     with seller_scope(seller.id):
-        urls = list(BaseUrl.objects.filter(service=names[0], version=names[1]).values_list("url", flat=True))
-    rules = HostRules() if urls else None
-    return [url for url in urls if rules and not rules.objection(Mount.at(url, seller.id, *names))]
+        rows = list(BaseUrl.objects.filter(service__in={version.service.slug for version in versions}))
+    rules = HostRules() if rows else None
+    allowed = defaultdict(list)
+    for row in rows:
+        if rules and not rules.objection(Mount.at(row.url, seller.id, row.service, row.version)):
+            allowed[row.service, row.version].append(row.url)
+    return {version.pk: allowed[version.service.slug, version.slug] for version in versions}
+
+
+def base_urls_of(seller: Seller, version: Version) -> list[str]:
+    return _base_urls_by_version(seller, [version])[version.pk]
 
 
 def public_url(seller: Seller, version: Version) -> str:
     """Return the address that a seller's customers are shown for a version."""
-    return next(iter(base_urls_of(seller, version)), f"{seller.url}/gw/{version.service.slug}/{version.slug}")
+    return public_urls(seller, [version])[version.pk]
+
+
+def public_urls(seller: Seller, versions: Sequence[Version]) -> dict[int, str]:
+    """Return `public_url` by each version's id, in as many queries as one takes."""
+    own = _base_urls_by_version(seller, versions)
+    return {one.pk: next(iter(own[one.pk]), f"{seller.url}/gw/{one.service.slug}/{one.slug}") for one in versions}
 
 
 class Mounts:

@@ -2,17 +2,18 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 
 from django.http import Http404, HttpResponse
 from django.urls import reverse
-from django.utils.translation import gettext
+from django.utils.translation import get_language, gettext
 
 from accounts.access import public
 from accounts.models import Seller
 from accounts.viewers import Visit
 from core.refusals import CODES
-from licensing.base_urls.lookups import public_url
-from licensing.models import Guide, Operation, Version
+from licensing.base_urls.lookups import public_url, public_urls
+from licensing.models import Guide, Installation, Operation, Version
 from portal.catalog.descriptions.data import as_mapping, as_text
 from portal.catalog.openapi import Endpoint, OpenApiDocument
 from portal.guides.rendering import filled
@@ -53,8 +54,8 @@ def _authentication() -> str:
     return gettext("Send your key's secret with each call, as `Authorization: Bearer YOUR_SECRET`.")
 
 
-def _version_url(seller: Seller, version: Version, name: str = "reference-markdown") -> str:
-    return seller.url + reverse(name, args=[version.service.slug, version.slug])
+def _version_url(storefront: str, version: Version, name: str = "reference-markdown") -> str:
+    return storefront + reverse(name, args=[version.service.slug, version.slug])
 
 
 def _guide(seller: Seller, guide: Guide) -> Iterator[str]:
@@ -105,8 +106,7 @@ def _costs(library: Library, version: Version, slug: str) -> Iterator[str]:
         yield "\n".join(" ".join([f"- {_inline(cost.plan.name)}: {cost.headline}.", *cost.details]) for cost in costs)
 
 
-def _version(seller: Seller, version: Version) -> Iterator[str]:
-    base = public_url(seller, version)
+def _version(storefront: str, version: Version, base: str) -> Iterator[str]:
     described = public_spec(version, base)
     yield f"# {_inline(version.service.name)} {version.slug}"
     if version.sunset:
@@ -115,7 +115,7 @@ def _version(seller: Seller, version: Version) -> Iterator[str]:
         yield gettext("This version is deprecated as of %(day)s.") % {"day": version.deprecated.date().isoformat()}
     yield as_text(as_mapping(described.root.get("info")).get("description"))
     yield gettext("The base URL is `%(url)s`.") % {"url": base} + " " + _authentication()
-    yield _link(gettext("OpenAPI file"), _version_url(seller, version, "description"))
+    yield _link(gettext("OpenAPI file"), _version_url(storefront, version, "description"))
     yield from (f"{purpose} `{address}`" for purpose, address in client_addresses(version, base).items())
     if version.models:
         yield f"## {gettext('Models')}"
@@ -124,12 +124,30 @@ def _version(seller: Seller, version: Version) -> Iterator[str]:
         yield _code(chat.curl(), "sh")
     entries = contents_of(version, base)
     if len(entries) > MOST_IN_FULL:
-        url = _version_url(seller, version)
+        url = _version_url(storefront, version)
         yield f"## {gettext('Operations')}"
         yield "\n".join(_link(entry.name, url + entry.query, entry.summary) for entry in entries)
         return
     for endpoint in endpoints_of(version, described, base, with_sample_of="*"):
         yield from _operation(version, described, endpoint, base, "##")
+
+
+def _all_versions(library: Library) -> str:
+    versions = library.versions
+    bases = public_urls(library.seller, versions)
+    wanted = tuple((one.pk, one.service_id, bases[one.pk]) for one in versions)
+    return _written_versions(library.seller.url, wanted, Installation.get().catalog_revision, get_language())
+
+
+# Each version takes several queries and its whole description, and anyone may ask. The key has all that the text
+# depends on, including which versions this reader may see.
+@lru_cache(maxsize=16)
+def _written_versions(storefront: str, wanted: tuple[tuple[int, str, str], ...], _revision: int, _language: str) -> str:
+    blocks: list[str] = []
+    for version_id, service_id, base in wanted:
+        if version := Version.objects.select_related("service").filter(pk=version_id, service_id=service_id).first():
+            blocks += _version(storefront, version, base)
+    return "\n\n".join(filter(None, blocks))
 
 
 def _opening(seller: Seller) -> Iterator[str]:
@@ -147,9 +165,9 @@ def guide(request: Visit, slug: str) -> HttpResponse:
 def reference(request: Visit, slug: str, version_slug: str) -> HttpResponse:
     library = Library(request)
     version = library.version(slug, version_slug)
-    if not (asked := request.GET.get("operation")):
-        return _response(_version(request.seller, version))
     base = public_url(request.seller, version)
+    if not (asked := request.GET.get("operation")):
+        return _response(_version(request.seller.url, version, base))
     described = public_spec(version, base)
     endpoints = endpoints_of(version, described, base, with_sample_of=asked)
     endpoint = next((one for one in endpoints if str(one) == asked), None)
@@ -171,7 +189,7 @@ def llms_index(request: Visit) -> HttpResponse:
             if one.published
         ],
         gettext("API reference"): [
-            _link(f"{one.service} {one.slug}", _version_url(seller, one), one.service.description)
+            _link(f"{one.service} {one.slug}", _version_url(seller.url, one), one.service.description)
             for one in library.versions
         ],
         # Tools know this heading by its English name.
@@ -189,8 +207,7 @@ def llms_full(request: Visit) -> HttpResponse:
         yield from _opening(seller)
         for one in library.guides:
             yield from _guide(seller, one) if one.published else ()
-        for version in library.versions:
-            yield from _version(seller, version)
+        yield _all_versions(library)
         yield f"# {gettext('Error codes')}"
         yield "\n".join(f"- {status} `{code}`: {gettext(detail)}" for code, (status, detail) in CODES.items())
 

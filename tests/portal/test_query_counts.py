@@ -56,7 +56,7 @@ def test_no_lists_query_count_grows_with_its_rows(clock, shop):
     shop.service(operations={"write": WRITE})
     regular = shop.customer()
     plain = [name for name, parameters in routes() if not parameters]
-    # llms-full.txt is no list: it writes out every version's description, and reads them one at a time.
+    # llms-full.txt is written out once after each change of the catalog, and has a test of its own.
     pages = [reverse(name) for name in plain if name in PAGES and name not in ("sign-out", "llms-full")]
     pages += [
         f"/subscriptions/{regular.subscription}",
@@ -77,3 +77,30 @@ def test_no_lists_query_count_grows_with_its_rows(clock, shop):
     assert [answer.url for answer in answers if answer.text.startswith('{"results":[]')] == []
     assert {place: (few, counts[1][place]) for place, few in counts[0].items() if counts[1][place] > few} == {}
     assert sum(status == 200 for status, _ in counts[1].values()) > 70
+
+
+def test_llms_full_takes_as_many_queries_for_more_services_and_follows_the_catalog(shop):
+    reseller = shop.reseller("acme")
+    visitors = [Visitor(shop.host), member(shop), Visitor(reseller.host)]
+
+    def counts():
+        assert all("# Echo v1" in visitor.get("/llms-full.txt").text for visitor in visitors)
+        return [queries_for(visitor, "/llms-full.txt") for visitor in visitors]
+
+    few = counts()
+    names = ["echo", "second", "third"]
+    for name in [*names[1:], "unsold"]:
+        shop.service(name)
+    shop.plan("all", services=names)
+    shop.plan("for-acme", services=names, resale=True, public=False)
+    reseller.plan("all", services=names)
+    assert counts() == few
+    texts = [visitor.get("/llms-full.txt").text for visitor in visitors]
+    assert [("# Third v1" in text, "# Unsold v1" in text) for text in texts] == [
+        (True, False),
+        (True, True),
+        (True, False),
+    ]
+    shop.service("third", service={"description": "Now described."})
+    reseller.api("PUT", "services/third/base-urls", {"version": "v1", "base_urls": [f"http://{reseller.host}/v3"]})
+    assert f"Now described.\n\nThe base URL is `http://{reseller.host}/v3`" in visitors[2].get("/llms-full.txt").text
