@@ -6,6 +6,7 @@ from django.utils.translation import gettext_lazy
 
 from accounts import events
 from accounts.audit import trail
+from accounts.customers.wanted_pages import wanted_page_of
 from accounts.invitations.pending import void_to_former_address
 from accounts.mail.outbox import queue_mail
 from accounts.models import Account
@@ -79,12 +80,13 @@ def approve_account(account: Account, *, by: Actor, now: datetime) -> None:
     trail.record("account.approved", account, by=by, account_id=account.id)
     events.emit(events.AccountApproved(account=account.id))
     seller = account.seller
+    wanted = wanted_page_of(account, now)
     queue_mail(
         seller,
         account.email,
         "accounts/mail/approved.txt",
         account_id=account.id,
-        button=(gettext_lazy("Choose a plan"), seller.url),
+        button=(gettext_lazy("Continue") if wanted else gettext_lazy("Choose a plan"), seller.url + wanted),
         now=now,
     )
 

@@ -54,18 +54,20 @@ def register(request: Visit) -> HttpResponse:
     if (newcomer := attempts.find_newcomer(request)) is None:
         return _start_again(request)
     seller, provider, person = request.seller, newcomer.provider, newcomer.person
+    next_page = newcomer.intent.next_page
     users.check_signup_is_open(seller)
     check_way_in(provider, is_staff=False)
 
     def create(data: dict[str, Any]) -> str:
         with transaction.atomic():
-            user = users.open_account(seller, **data, email=person.email, password_hash="", now=request.now)
+            user = users.open_account(
+                seller, **data, email=person.email, password_hash="", next_page=next_page, now=request.now
+            )
             add_identity(user, provider, person)
         return _welcome(request, user, newcomer)
 
     def mail(data: dict[str, Any]) -> HttpResponse:
         client_ip = user_pages.client_ip_of(request)
-        next_page = newcomer.intent.next_page
         users.register(
             seller,
             **data,
@@ -94,7 +96,7 @@ def register(request: Visit) -> HttpResponse:
         title=_("Create your account"),
         lead=lead % {"provider": provider, "email": person.email},
         submit=_("Create account"),
-        sign_in_url=users.sign_in_url(newcomer.intent.next_page),
+        sign_in_url=users.sign_in_url(next_page),
     )
 
 

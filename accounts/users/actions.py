@@ -13,6 +13,7 @@ from django.utils.translation import gettext_lazy
 from accounts import tickets
 from accounts.audit import trail
 from accounts.customers.actions import create_account
+from accounts.customers.wanted_pages import keep_wanted_page
 from accounts.mail.outbox import queue_mail
 from accounts.models import Account, Seller, Signup, Ticket, User
 from accounts.preferences.actions import set_language
@@ -126,6 +127,7 @@ def confirm_registration(seller: Seller, ticket: Ticket, *, password: str | None
             organisation=details.organisation,
             email=ticket.email,
             password_hash=password_hash,
+            next_page=details.next_page,
             now=now,
         )
         set_language(user, details.language, by=Actor.of(user))
@@ -134,7 +136,7 @@ def confirm_registration(seller: Seller, ticket: Ticket, *, password: str | None
 
 @transaction.atomic
 def open_account(
-    seller: Seller, *, name: str, organisation: str, email: str, password_hash: str, now: datetime
+    seller: Seller, *, name: str, organisation: str, email: str, password_hash: str, next_page: str, now: datetime
 ) -> User:
     """Create an account and its owner, for someone who has proved that the address is theirs."""
     check_signup_is_open(seller)
@@ -144,6 +146,8 @@ def open_account(
     )
     user = create_user(account=account, email=email, name=name, role=Role.OWNER, password_hash=password_hash)
     if not approved:
+        if next_page:
+            keep_wanted_page(account, next_page, now=now)
         button = ("Review", seller.url + reverse("customer", args=[account.id]))
         for owner in User.objects.filter(account=None, role=Role.OWNER):
             queue_mail(

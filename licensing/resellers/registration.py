@@ -23,9 +23,10 @@ def start_plan(request: Visit, slug: str) -> HttpResponse:
     return redirect(reverse("register", query={"next": page}))
 
 
-def _chosen_plan(request: Visit) -> Plan | None:
+def plan_taken_at(page: str) -> Plan | None:
+    """Return the public plan that is taken at this path, if there is one."""
     try:
-        wanted = resolve(users.wanted_page(request))
+        wanted = resolve(page)
     except Resolver404:
         return None
     is_plan = wanted.url_name == "take-plan"
@@ -35,7 +36,7 @@ def _chosen_plan(request: Visit) -> Plan | None:
 @public
 def register(request: Visit) -> HttpResponse:
     check_can_serve(request.seller, request.now)
-    if (plan := _chosen_plan(request)) is None:
+    if (plan := plan_taken_at(users.wanted_page(request))) is None:
         return users.register(request)
     if request.seller.signup == Signup.APPROVAL:
         lead = _("You can take the plan %(plan)s once we have approved your account.")

@@ -8,6 +8,7 @@ from django.shortcuts import render
 from django.urls import reverse
 
 from accounts.access import signed_in
+from accounts.customers.wanted_pages import wanted_page_of
 from accounts.models import Account, Mail, Seller
 from accounts.viewers import Visit
 from billing.models import BillingSettings, HourlyUsage, Price
@@ -16,6 +17,7 @@ from gateway.access_log.search import recent_bursts
 from gateway.models import ClientId, Instance, Workflow
 from licensing.chain import wholesale_subscription
 from licensing.models import Plan, Service, Subscription
+from licensing.resellers.registration import plan_taken_at
 from portal.dashboards import subscriptions, tokens
 from portal.dashboards.failures import failures_to_show
 from portal.dashboards.snapshots import figures_for
@@ -37,6 +39,7 @@ def _for_customer(account: Account, now: datetime) -> dict[str, Any]:
         "wallets": wallet_views(account, now),
         "failures": failures_to_show(account, now),
         "views": [subscriptions.details(subscription, now) for subscription in shown],
+        "wanted_plan": None if shown else plan_taken_at(wanted_page_of(account, now)),
         "earlier": [(s, s.dates.standing(now)) for s in newest_first if s not in shown],
     }
 

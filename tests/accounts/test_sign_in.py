@@ -47,6 +47,20 @@ def test_the_plan_that_a_stranger_chose_is_waiting_after_registering(shop, stran
     assert Visitor(shop.host).follow(mailbox.link(EMAIL)).url == reached
 
 
+def test_the_plan_that_a_stranger_chose_is_waiting_after_approval(clock, shop, stranger, mailbox):
+    shop.patch("seller", signup="approval")
+    registration = stranger.get("/plans/basic/start").url
+    stranger.post(registration, {"name": "Sample person", "email": EMAIL, "password": PASSWORD})
+    stranger.follow(mailbox.link(EMAIL))
+    assert "as soon as you can take the plan Basic" in stranger.read("/dashboard")
+    clock.shift(timedelta(days=3).total_seconds())
+    shop.patch(f"accounts/{shop.list('accounts')[0]['id']}", approved=True)
+    assert mailbox.link(EMAIL) == f"http://{shop.host}/plans/basic/subscribe"
+    assert 'href="/plans/basic/subscribe">Go on with Basic' in stranger.get("/dashboard").text
+    shop.plan("basic", public=False)
+    assert "Basic" not in stranger.read("/dashboard")
+
+
 def test_a_plans_button_leads_to_registering_only_for_a_stranger_who_may(shop, stranger):
     def reached(visitor):
         return visitor.get("/plans/basic/start", follow=True).request["PATH_INFO"]
