@@ -19,6 +19,8 @@ from billing.web.lookups import invoice_of, page_for
 from core.security.encryption import ENTER_AGAIN, is_readable
 from core.web.forms import Form, form_page
 from core.web.middleware import leads_away
+from licensing.models import Subscription
+from licensing.subscriptions.notices import needs_first_key
 
 SAVED = gettext_lazy(
     "The card is saved there, and charged for your invoices from then on. You can remove it at any time."
@@ -96,6 +98,17 @@ def remove_card(request: CustomerVisit) -> HttpResponse:
     )
 
 
+def _awaiting_first_key(request: CustomerVisit, attempt: CardAttempt) -> Subscription | None:
+    """Return the subscription that a checkout was for, if the viewer can now go on to its first key."""
+    if Ability.DEVELOP not in request.viewer.can:
+        return None
+    subscriptions = request.account.subscriptions.select_related("plan").order_by("-created_at")
+    if attempt.invoice:
+        subscriptions = subscriptions.filter(invoices=attempt.invoice)
+    newest = subscriptions.first()
+    return newest if newest and needs_first_key(newest, request.now) else None
+
+
 @customer(Ability.BILL)
 def back_from_checkout(request: CustomerVisit, attempt_id: str) -> HttpResponse:
     """Tell a customer who returns from the provider's page how it went.
@@ -109,6 +122,8 @@ def back_from_checkout(request: CustomerVisit, attempt_id: str) -> HttpResponse:
         messages.success(
             request, _("Thank you. Your payment has arrived.") if attempt.invoice else _("Your card is saved.")
         )
+        if subscription := _awaiting_first_key(request, attempt):
+            return redirect("new-key", subscription.id)
     else:
         messages.info(
             request, _("Stripe has not confirmed anything. If you did finish there, it will show here shortly.")

@@ -28,6 +28,7 @@ from billing.web.lookups import invoice_of, page_for
 from core.web.filters import Choice
 from core.web.forms import DayField, Form, form_page
 from core.web.paging import page_of, search_text
+from licensing.subscriptions.notices import needs_first_key
 
 STATUSES = {
     "": gettext_lazy("Any status"),
@@ -108,6 +109,7 @@ def invoice(request: Visit, invoice_id: str) -> HttpResponse:
         "last_charge": shown.card_attempts.filter(kind=CardAttempt.Kind.RENEWAL).order_by("created_at").last(),
         "takes_cards": settings.takes_cards,
         "fee_on_return": shown.subscription and fee_on_return(shown.subscription.schedule, request.now),
+        "needs_first_key": shown.subscription and needs_first_key(shown.subscription, request.now),
         # The present ones, since a bank account may have closed since the invoice was issued.
         "instructions": settings.payment_instructions,
     }

@@ -15,6 +15,7 @@ from core.rows import assign, lock
 from licensing.chain import can_serve
 from licensing.models import Subscription
 from licensing.subscriptions import actions as licensing
+from licensing.subscriptions.notices import announce_start
 
 Status = Invoice.Status
 STATE = (
@@ -141,6 +142,7 @@ def start_waiting(subscription: Subscription, *, by: Actor, now: datetime) -> No
     for invoice in subscription.invoices.filter(booked_at=None, corrects=None):
         book(invoice, now)
     Schedule.objects.filter(subscription=subscription, is_finished=False).update(due_at=now)
+    announce_start(subscription, now)
 
 
 def balances(account: Account) -> dict[str, int]:

@@ -1,4 +1,4 @@
-"""The reminder, the urgent mail and the final mail on the way to expiry."""
+"""A subscription's mails: that it has started, and the reminder, urgent mail and final mail on the way to expiry."""
 
 from datetime import datetime
 
@@ -89,6 +89,28 @@ def _queue_notice(subscription: Subscription, now: datetime) -> None:
     subscription.last_standing = standing
     subscription.notice_due_at = earliest(next_stage_at, dates.next_change_at(now))
     subscription.save(update_fields=["last_notice", "last_standing", "notice_due_at"])
+
+
+def needs_first_key(subscription: Subscription, now: datetime) -> bool:
+    """Say whether only a key is missing for a first call. A reseller's calls are made with its customers' keys."""
+    return (
+        subscription.dates.standing(now) in CALLABLE and not subscription.plan.resale and not subscription.keys.exists()
+    )
+
+
+def announce_start(subscription: Subscription, now: datetime) -> None:
+    """Lead a customer who had to wait on to a first key. A transfer arrives days after they have left the page."""
+    if subscription.created_at < now and needs_first_key(subscription, now):
+        seller = subscription.seller
+        queue_mail(
+            seller,
+            subscription.account.email,
+            "licensing/mail/started.txt",
+            account_id=subscription.account_id,
+            subscription=subscription,
+            button=(gettext_lazy("Create my first key"), f"{seller.url}/subscriptions/{subscription.id}/keys/new"),
+            now=now,
+        )
 
 
 def renewal_link(subscription: Subscription, page: str = "") -> str:

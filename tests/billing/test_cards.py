@@ -50,7 +50,9 @@ def test_checkout_starts_a_pending_subscription_and_the_saved_card_pays_the_rene
     back = urlsplit(stripe.latest("checkout.session")["sent"]["success_url"]).path
     assert "has not confirmed" in text_of(owner.get(back, follow=True))
     stripe.complete(page)
-    assert "Your payment has arrived" in text_of(owner.get(back, follow=True))
+    assert "Your payment has arrived. New key" in text_of(owner.get(back, follow=True))
+    owner.post(owner.get(back).url, {"name": "First key"})
+    assert owner.get(back).url == f"/invoices/{shop.list('invoices')[0]['id']}"
     assert shop.list("subscriptions")[0]["standing"] == "active"
     assert "Visa ending in 4242" in owner.read("/invoices")
     clock.move_to(at(2))
