@@ -50,7 +50,7 @@ class AgreementForm(Form):
         )
         if plan.seats:
             self.fields["seats"] = forms.IntegerField(min_value=1, max_value=10**9, required=False)
-        self.fields["until"] = DayField(required=False, at_end=True, help_text="Leave it empty for good.")
+        self.fields["until"] = DayField(required=False, at_end=True, help_text="Leave it empty for no end.")
         for group in BY_METER:
             self.initial.update({f"{group}-{meter}": one for meter, one in self.initial[group].items()})
 

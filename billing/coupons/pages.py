@@ -24,9 +24,11 @@ class CouponForm(Form):
         label="For these plans",
         widget=forms.CheckboxSelectMultiple,
         required=False,
-        help_text="With none ticked, it is for every plan, however dear.",
+        help_text="With none ticked, it is for every plan, whatever its price.",
     )
-    max_redemptions = forms.IntegerField(label="Accounts that may use it", min_value=1, max_value=10**9, required=False)
+    max_redemptions = forms.IntegerField(
+        label="How many accounts may use it", min_value=1, max_value=10**9, required=False
+    )
     expires_at = MomentField(label="Redeem by (UTC)", required=False)
 
 
@@ -51,7 +53,7 @@ def withdraw_coupon(request: Visit, coupon_id: str) -> HttpResponse:
         act=lambda _: actions.withdraw_coupon(coupon, by=request.viewer.actor, now=request.now),
         done=f"{coupon} is withdrawn.",
         title=f"Withdraw {coupon}?",
-        lead="Nobody new can redeem it. Those who have keep their discount.",
+        lead="Nobody new can redeem it. Those who have redeemed it keep their discount.",
         submit="Withdraw",
         danger=True,
         back=reverse("billing"),

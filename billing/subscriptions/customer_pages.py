@@ -107,4 +107,5 @@ def resume(request: Visit, subscription_id: str) -> HttpResponse:
         title=_("Keep %(plan)s?") % {"plan": subscription.plan},
         lead=_("This takes back the cancellation."),
         submit=_("Keep subscription"),
+        cancel=_("Back"),
     )

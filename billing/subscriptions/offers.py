@@ -21,7 +21,7 @@ from billing.subscriptions.plan_changes import Choice, Timing, choice_of, trial_
 from core.refusals import Refusal
 from core.values.quantities import grouped
 from core.web.template_filters import day
-from licensing.models import Plan, Subscription
+from licensing.models import Plan, Service, Subscription
 from licensing.quotas import as_decimal, round_down
 
 
@@ -43,8 +43,20 @@ def offer_to_change(schedule: Schedule, plan: Plan, now: datetime) -> Offer:
     except Refusal as refusal:
         return Offer(plan.slug, plan.name, [refusal.reason], is_available=False)
     terms = choice.price.terms if choice.price else None
-    sentences = [f"{in_words(terms)}.", *_when_and_what(schedule, choice, now), *side_effects(schedule, plan)]
+    sentences = [
+        f"{in_words(terms)}.",
+        *_lost_services(schedule.subscription.plan, plan),
+        *_when_and_what(schedule, choice, now),
+        *side_effects(schedule, plan),
+    ]
     return Offer(plan.slug, plan.name, sentences)
+
+
+def _lost_services(old: Plan, new: Plan) -> list[str]:
+    """Name the services that the keys would stop opening, if there are any."""
+    lost = Service.objects.filter(slug__in=set(old.services) - set(new.services)).order_by("name")
+    names = ", ".join(lost.values_list("name", flat=True))
+    return [_("You lose access to %(services)s.") % {"services": names}] if names else []
 
 
 def offer_to_stay(schedule: Schedule) -> Offer:

@@ -59,10 +59,11 @@ def line(text: str) -> str:
 
 
 @register.simple_tag(takes_context=True)
-def tab(context: template.Context, page: str, label: str, section: str = "") -> str:
+def tab(context: template.Context, page: str, label: str, *sections: str) -> str:
+    """Link to a page, and mark the link on that page, below it, and on paths that begin with one of `sections`."""
     url = reverse(page)
     here = context["request"].path
-    is_current = here == url or here.startswith(section or f"{url}/")
+    is_current = here == url or here.startswith((f"{url}/", *sections))
     return format_html('<a href="{}"{}>{}</a>', url, " aria-current=page" if is_current else "", label)
 
 

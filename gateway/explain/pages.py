@@ -34,6 +34,7 @@ class QuestionForm(Form):
         TARGET,
         label=gettext_lazy("Path"),
         max_length=2000,
+        help_text=gettext_lazy("Write it like /gw/SERVICE/VERSION/PATH."),
         error_messages={"invalid": gettext_lazy("Write it like /gw/SERVICE/VERSION/PATH.")},
     )
     address = forms.GenericIPAddressField(label=gettext_lazy("From the address"), required=False)

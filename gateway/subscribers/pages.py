@@ -29,7 +29,7 @@ class SubscriberForm(Form):
     external_id = forms.CharField(
         label=gettext_lazy("Client ids"),
         widget=forms.Textarea({"rows": 2}),
-        help_text=gettext_lazy("One a line. Write a phone number with its +."),
+        help_text=gettext_lazy("One on each line. Write a phone number with its +."),
     )
     user = forms.CharField(label=gettext_lazy("Name"), max_length=NAME_LENGTH, required=False)
     unit = forms.CharField(
@@ -101,13 +101,14 @@ def subscribers(request: Visit) -> HttpResponse:
 def new_subscriber(request: Visit, subscription_id: str) -> HttpResponse:
     subscription = subscription_of(request, subscription_id)
     viewer = request.viewer
+    explanation = _("A subscriber is a person who calls without a key, through a gateway that identifies them.")
     return _managing_page(
         request,
         partial(SubscriberForm, subscription.plan.roles, False),
         act=lambda data: actions.create_subscriber(subscription, **data, as_staff=viewer.is_staff, by=viewer.actor),
         done=_("The subscriber is added."),
         title=_("Add a subscriber to %(plan)s") % {"plan": subscription.plan},
-        lead=_lead(request, subscription),
+        lead=" ".join([explanation, _lead(request, subscription)]),
         submit=_("Add subscriber"),
     )
 

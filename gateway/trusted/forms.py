@@ -21,7 +21,7 @@ class GatewayForm(Form):
     name = forms.CharField(max_length=NAME_LENGTH)
     networks = WordsField(label="Allowed networks", required=False, help_text="Where it calls from. Empty: anywhere.")
     certificate = _lines("It may prove itself by this in place of its secret. PEM, or a SHA-256 fingerprint.")
-    network_type = forms.ChoiceField(required=False, help_text="That of all its callers.")
+    network_type = forms.ChoiceField(required=False, help_text="The network that all its callers are on.")
     network_header = _text("Or a header in which it names each caller's network.", max_length=100)
     idle_seconds = forms.IntegerField(
         label="Seconds of idleness that end a session",
@@ -72,4 +72,4 @@ class DirectoryForm(Form):
     user_attribute = _text("The person's name.", initial="cn", required=True)
     unit_attribute = _text("The person's unit.", initial="ou", required=True)
     subscription = _text("The id of the subscription that everyone calls on.")
-    units = PairsField(required=False, help_text="Or, one a line, unit: the id of its own subscription.")
+    units = PairsField(required=False, help_text="Or a subscription for each unit, one on each line, as UNIT: ID.")

@@ -25,12 +25,13 @@ class BudgetForm(Form):
         help_text=gettext_lazy("The most that calls may cost, in the plan's currency. Leave it empty for no limit."),
     )
     per = forms.ChoiceField(
-        label=gettext_lazy("The budget is"),
+        label=gettext_lazy("Budget period"),
         choices=[
-            ("day", gettext_lazy("That much a day")),
-            ("month", gettext_lazy("That much a month")),
-            ("total", gettext_lazy("That much in all")),
+            ("day", gettext_lazy("Each day")),
+            ("month", gettext_lazy("Each month")),
+            ("total", gettext_lazy("In total")),
         ],
+        initial="month",
         required=False,
     )
 

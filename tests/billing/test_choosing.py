@@ -245,3 +245,27 @@ def test_a_suspended_resellers_customers_get_no_new_invoice(clock, shop):
     assert (totals(customer), len(reseller.list("invoices"))) == (["10.00"], 1)
     shop.patch(f"accounts/{reseller.wholesale.account}", suspended=False)
     assert totals(customer) == ["10.00", "5.00"]
+
+
+def test_the_page_names_the_services_that_a_change_takes_away(shop, customer):
+    shop.service("other", service={"name": "Other"})
+    shop.plan("elsewhere", services=["other"], price=price(30))
+    said = owner(customer).read(f"{page(customer)}/plan")
+    assert (said.count("You lose"), "Elsewhere $30.00 a month. You lose access to Echo." in said) == (1, True)
+
+
+def test_a_plan_that_is_paid_by_transfer_leads_on_to_a_first_key(clock, shop, mailbox):
+    shop.plan("basic", price=price(10))
+    buyer = member(shop, shop.account(email="buyer@example.com")["id"])
+    new_key = buyer.submit("/plans/basic/subscribe") + "/keys/new"
+    invoice = f"invoices/{shop.list('invoices')[0]['id']}"
+    assert new_key not in buyer.get(f"/{invoice}").text
+    run_jobs()
+    clock.move_to(at(1) + timedelta(days=2))
+    shop.post(f"{invoice}/payments", amount="10")
+    assert mailbox.subjects("buyer@example.com")[-1] == "Your plan Basic has started"
+    assert mailbox.link("buyer@example.com") == f"http://{shop.host}{new_key}"
+    assert new_key in buyer.get(f"/{invoice}").text
+    assert 'value="First key"' in buyer.get(new_key).text
+    assert "Copy the secret now" in text_of(buyer.post(new_key, {"name": "First key"}))
+    assert new_key not in buyer.get(f"/{invoice}").text

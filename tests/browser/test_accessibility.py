@@ -7,6 +7,8 @@ from tests.support.planted import pages
 
 pytestmark = [pytest.mark.no_sql, pytest.mark.thorough]
 
+HAS_HIDDEN_COLUMNS = "[...document.querySelectorAll('.scroll')].some(table => table.scrollWidth > table.clientWidth)"
+
 
 def test_axe_finds_no_serious_violation_and_no_page_is_wider_than_a_phone(victim, shop, new_page):
     addresses = [address for name, address, _ in pages(victim) if name != "sign-out"]
@@ -39,5 +41,7 @@ def test_axe_finds_no_serious_violation_and_no_page_is_wider_than_a_phone(victim
                     faults.append((address, found["id"], found["nodes"][0]["html"]))
             if page.evaluate("document.documentElement.scrollWidth") > 375:
                 faults.append((address, "too wide"))
+            if page.evaluate(HAS_HIDDEN_COLUMNS):
+                faults.append((address, "a table scrolls sideways"))
     assert faults == []
     assert len(seen) > 80
