@@ -13,13 +13,15 @@ from django.utils.translation import gettext as _
 from accounts.access import after_terms, customer
 from accounts.roles import Ability
 from accounts.viewers import CustomerVisit
-from billing.models import Schedule
+from billing.models import BillingSettings, Schedule
 from billing.periods.sweep import bring_up_to_date
 from billing.prices.actions import current_price, current_terms
+from billing.pricing.terms import Terms
 from billing.pricing.wording import in_words
 from billing.profiles.actions import tax_notice
 from billing.profiles.forms import AddressQuestion
 from billing.subscriptions import actions, offers
+from billing.subscriptions.first_invoices import has_card
 from billing.subscriptions.offers import Offer
 from billing.subscriptions.plan_changes import choose_plan
 from core.refusals import Refusal
@@ -96,13 +98,25 @@ def _change(request: CustomerVisit, subscription: Subscription, plan: Plan, coup
     return page_for(subscription)
 
 
+def _starts_now(request: CustomerVisit, terms: Terms) -> bool:
+    """Say whether a price has no first invoice to wait for, and a wallet or a card to pay for its usage."""
+    return not terms.fee and (terms.prepaid or has_card(request.account))
+
+
 def _how_it_starts(request: CustomerVisit, plan: Plan, *, is_trial: bool) -> str:
     if plan.trial and is_trial:
         length = durations.in_words(plan.trial)
         return _("The trial is free for %(length)s, and ends unless you choose to go on.") % {"length": length}
     if price := current_price(plan):
-        sentence = _("%(price)s. It starts once you have paid, and you can cancel to the end of any period.")
-        return sentence % {"price": in_words(price.terms)}
+        if price.terms.fee:
+            sentence = _("%(price)s. It starts once you have paid, and you can cancel to the end of any period.")
+        elif _starts_now(request, price.terms):
+            sentence = _("%(price)s. It starts now.")
+        elif BillingSettings.read().takes_cards:
+            sentence = _("%(price)s. It starts once you have saved a card.")
+        else:
+            sentence = _("%(price)s. It starts once %(seller)s approves it.")
+        return sentence % {"price": in_words(price.terms), "seller": request.seller}
     if plan.trial:
         return _("You have had your trial. Contact %(seller)s for this plan.") % {"seller": request.seller}
     return _("It starts now.")
@@ -134,8 +148,10 @@ def take_plan(request: CustomerVisit, slug: str) -> HttpResponse:
     if options:
         both = _("You keep your present plan too, and each is billed by itself. The new one needs keys of its own.")
         options.append(Offer(AS_SECOND, _("Add %(plan)s as a second subscription") % names, [how_it_starts, both]))
-    address = AddressQuestion(request, leads_to_invoice=bool(current_price(plan) and (options or not is_trial)))
-    starts_now = is_trial or not current_price(plan)
+    price = current_price(plan)
+    leads_to_invoice = bool(price and (options or not is_trial))
+    address = AddressQuestion(request, leads_to_invoice=leads_to_invoice)
+    starts_now = is_trial or price is None or _starts_now(request, price.terms)
     offers_key = starts_now and not options and not plan.resale and Ability.DEVELOP in request.viewer.can
 
     def act(data: dict[str, Any]) -> str | HttpResponse:
@@ -166,7 +182,7 @@ def take_plan(request: CustomerVisit, slug: str) -> HttpResponse:
         messages.success(request, _("You are on %(plan)s. Create a key to make your first call.") % names)
         return page_for(subscription)
 
-    tax = tax_notice(request.account) if current_price(plan) and (options or not is_trial) else ""
+    tax = tax_notice(request.account) if leads_to_invoice else ""
     return form_page(
         request,
         address.added_to(partial(PlanForm, [plan], "how", options, facts, offers_key=offers_key)),

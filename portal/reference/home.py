@@ -20,6 +20,7 @@ from portal.reference.sidebar import sidebar
 
 RESULTS_LISTED = 50
 EXCERPT_LENGTH = 140
+LONGEST_WORD = 30
 # Links' targets, code fences, the rules of tables, and single marks.
 MARKUP = re.compile(r"\]\([^()\s]*\)|```\w*|:?--+:?(?= ?\|)|[\[\]#*`|]")
 
@@ -39,6 +40,9 @@ def _excerpt(text: str, word: str) -> str:
     text = " ".join(MARKUP.sub("", text.replace("|", "| ")).split())
     start = max(text.casefold().find(word) - EXCERPT_LENGTH // 3, 0)
     end = start + EXCERPT_LENGTH
+    # Both ends move out to a space, if one is near, so that no word is cut.
+    start -= len(text[:start].rpartition(" ")[2][-LONGEST_WORD:])
+    end += len(text[end:].partition(" ")[0][:LONGEST_WORD])
     return ("…" if start else "") + text[start:end] + ("…" if end < len(text) else "")
 
 

@@ -269,3 +269,21 @@ def test_a_plan_that_is_paid_by_transfer_leads_on_to_a_first_key(clock, shop, ma
     assert 'value="First key"' in buyer.get(new_key).text
     assert "Copy the secret now" in text_of(buyer.post(new_key, {"name": "First key"}))
     assert new_key not in buyer.get(f"/{invoice}").text
+
+
+@pytest.mark.parametrize(
+    ("terms", "start", "ends_on_key"),
+    [
+        ({"fee": 10}, "once you have paid", False),
+        ({}, "once Acme approves it.", False),
+        ({"prepaid": True}, "now.", True),
+    ],
+)
+def test_the_page_says_when_a_plan_starts_and_one_that_starts_now_ends_on_a_key(shop, terms, start, ends_on_key):
+    shop.patch("seller", name="Acme")
+    shop.plan("basic", price={"currency": "USD", "usage": {"calls": {"model": "per_unit", "unit": "0.01"}}, **terms})
+    buyer = member(shop, shop.account()["id"])
+    assert f"It starts {start}" in buyer.read("/plans/basic/subscribe")
+    reached = text_of(buyer.post("/plans/basic/subscribe", {"with_key": "on"}, follow=True))
+    assert ("Copy the secret now" in reached) == ends_on_key
+    assert shop.list("subscriptions")[0]["standing"] == ("active" if ends_on_key else "pending")
