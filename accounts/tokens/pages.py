@@ -102,7 +102,7 @@ def revoke_token(request: Visit, token_id: str) -> HttpResponse:
         act=lambda _, revoke: actions.revoke_token(token, with_descendants=revoke, by=request.viewer.actor),
         about_tokens="These tokens came from it, and are revoked with it:",
         done="The token is revoked.",
-        title=f"Revoke {token}?",
+        title=f"Revoke the token “{token}”?",
         lead="Programs that use it will be refused, and its open invitations to staff end. This cannot be undone.",
         submit="Revoke token",
         danger=True,

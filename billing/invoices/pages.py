@@ -108,6 +108,7 @@ def invoice(request: Visit, invoice_id: str) -> HttpResponse:
         "credit_notes": shown.credit_notes.order_by("created_at"),
         "last_charge": shown.card_attempts.filter(kind=CardAttempt.Kind.RENEWAL).order_by("created_at").last(),
         "takes_cards": settings.takes_cards,
+        "card": BillingProfile.of(shown.account_id).card_name if settings.takes_cards and shown.charge_at else "",
         "fee_on_return": shown.subscription and fee_on_return(shown.subscription.schedule, request.now),
         "needs_first_key": shown.subscription and needs_first_key(shown.subscription, request.now),
         # The present ones, since a bank account may have closed since the invoice was issued.

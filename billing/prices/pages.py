@@ -1,6 +1,7 @@
 from django import forms
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
+from django.template.defaultfilters import pluralize
 from django.urls import reverse
 
 from accounts.access import staff
@@ -26,12 +27,13 @@ class MoveForm(Form):
 def move_subscribers(request: Visit, slug: str) -> HttpResponse:
     plan = get_object_or_404(Plan, slug=slug)
     price = wording.in_words(actions.current_terms([plan]).get(plan.id))
+    count = actions.on_earlier_prices(plan).count()
     return form_page(
         request,
         MoveForm,
         act=lambda data: actions.move_subscribers(plan, **data, by=request.viewer.actor, now=request.now),
         done="The new price is scheduled for them.",
-        title=f"Move {actions.on_earlier_prices(plan).count()} to the current price?",
+        title=f"Move {count} subscription{pluralize(count)} to the current price?",
         lead=f"From the start of a period, each of these subscribers of {plan} pays: {price}.",
         submit="Move subscribers",
         back=reverse("catalog"),

@@ -32,6 +32,10 @@ METER_NAMES = {
     "tokens": pgettext_lazy("meter", "tokens"),
     "input_tokens": pgettext_lazy("meter", "input tokens"),
     "output_tokens": pgettext_lazy("meter", "output tokens"),
+    "cache_read_tokens": pgettext_lazy("meter", "cache read tokens"),
+    "cache_write_tokens": pgettext_lazy("meter", "cache write tokens"),
+    "ws_messages": pgettext_lazy("meter", "WebSocket messages"),
+    "ws_seconds": pgettext_lazy("meter", "WebSocket seconds"),
 }
 
 
@@ -49,7 +53,12 @@ class Wording:
 
 def meter_name(meter: str) -> str:
     """Return a meter's name as it stands within a sentence. Only the built-in ones are translated."""
-    return str(METER_NAMES.get(meter) or meter.replace("_", " "))
+    if meter in METER_NAMES:
+        return str(METER_NAMES[meter])
+    if parts := split_meter(meter):
+        group, kind = parts
+        return _("%(group)s %(tokens)s") % {"group": group.replace("_", " "), "tokens": METER_NAMES[kind]}
+    return meter.replace("_", " ")
 
 
 def meter_title(meter: str) -> str:

@@ -3,6 +3,7 @@
 from datetime import UTC, date, datetime
 
 from django import template
+from django.template.defaultfilters import stringfilter
 from django.urls import reverse
 from django.utils.dateformat import format as format_date
 from django.utils.html import format_html
@@ -32,6 +33,17 @@ def short_day(value: date) -> str:
 @register.filter
 def moment(value: datetime) -> str:
     return f"{day(value)}, {value.astimezone(UTC):%H:%M} UTC"
+
+
+@register.filter
+@stringfilter
+def stored_moment(text: str) -> str:
+    """Format a text as `moment` does if it is an ISO 8601 time with a zone. Any other stays as it is."""
+    try:
+        value = datetime.fromisoformat(text)
+        return moment(value) if value.tzinfo else text
+    except (ValueError, OverflowError):
+        return text
 
 
 @register.filter

@@ -11,10 +11,9 @@ from accounts.access import public
 from accounts.viewers import Visit
 from billing.prices.actions import current_price, quote
 from billing.pricing.terms import Terms
-from billing.pricing.wording import in_words
+from billing.pricing.wording import in_words, meter_title
 from core.web.forms import Form, QuantityField
 from licensing.models import Plan
-from portal.dashboards.names import meter_label
 
 LEADS = {
     "month": gettext_lazy("What do you expect to use in a month?"),
@@ -30,7 +29,7 @@ class UsageForm(Form):
         super().__init__(*args, **kwargs)
         self.lead = LEADS[terms.every]
         for meter in terms.meters:
-            self.fields[meter] = QuantityField(label=meter_label(meter), required=False)
+            self.fields[meter] = QuantityField(label=meter_title(meter), required=False)
 
 
 @public

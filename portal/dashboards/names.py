@@ -1,20 +1,14 @@
-"""What pages call meters, operations and callers, in place of their slugs and ids."""
+"""What pages call operations and callers, in place of their slugs and ids."""
 
 from collections.abc import Collection
 
-from django.utils.text import capfirst
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy
 
-from billing.pricing.wording import meter_name
 from billing.usage.totals import REPORTED
 from gateway.models import Subscriber
 from licensing.models import Key, Service
 
-METERS = {
-    "ws_messages": gettext_lazy("WebSocket messages"),
-    "ws_seconds": gettext_lazy("WebSocket seconds"),
-}
 # What the access log and the totals hold where no service was called.
 OTHER_OPERATIONS = {
     "login": gettext_lazy("Login"),
@@ -24,15 +18,6 @@ OTHER_OPERATIONS = {
     "": gettext_lazy("Unknown service"),
 }
 IDS_PER_QUERY = 5000
-
-
-def meter_words(meter: str) -> str:
-    """Return a meter's name as it stands inside a sentence."""
-    return str(METERS.get(meter) or meter_name(meter))
-
-
-def meter_label(meter: str) -> str:
-    return capfirst(meter_words(meter))
 
 
 def operation_names(operations: Collection[str]) -> dict[str, str]:

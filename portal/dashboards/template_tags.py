@@ -1,4 +1,4 @@
-"""Template tags that ask what an installation uses, and filters that name things."""
+"""Template tags that ask what an installation uses, and a filter for rates."""
 
 from django import template
 from django.conf import settings
@@ -6,11 +6,8 @@ from django.conf import settings
 from accounts.models import MailServer
 from gateway.models import Session, Subscriber, TrustedGateway, Workflow
 from licensing.rates import Rate
-from portal.dashboards import names
 
 register = template.Library()
-register.filter("meter_label", names.meter_label)
-register.filter("meter_words", names.meter_words)
 
 
 @register.filter

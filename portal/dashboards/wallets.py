@@ -13,6 +13,7 @@ from accounts.access import signed_in
 from accounts.viewers import Visit
 from billing.models import BillingSettings
 from billing.pricing.tariffs import as_text
+from billing.pricing.wording import meter_title
 from billing.usage.spending.upkeep import current_wallets
 from billing.wallets.pages import wallet_for
 from billing.wallets.views import Statement, WalletView, spending_by
@@ -20,7 +21,6 @@ from gateway.clients.lookup import client_names
 from licensing.periods import Span, add_months
 from licensing.services.tokens import split_meter
 from portal.dashboards import figures
-from portal.dashboards.names import meter_label
 
 RANKED = 20
 
@@ -45,7 +45,7 @@ def _by_model(by_meter: Counter[Any]) -> Counter[str]:
     spending: Counter[str] = Counter()
     for meter, amount in by_meter.items():
         group = (split_meter(meter) or [""])[0]
-        spending[_("Models: %(group)s") % {"group": group} if group else meter_label(meter)] += amount
+        spending[_("Models: %(group)s") % {"group": group} if group else meter_title(meter)] += amount
     return spending
 
 

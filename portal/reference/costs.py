@@ -10,7 +10,7 @@ from django.utils.translation import gettext
 from billing import money
 from billing.prices.actions import current_terms
 from billing.pricing.terms import PerUnit, Terms, Tiered, UsagePrice
-from billing.pricing.wording import describe_usage, meter_name
+from billing.pricing.wording import describe_usage, meter_title
 from billing.usage.spending.history import terms_at
 from core.values.quantities import grouped
 from licensing.models import ACCOUNTS_METER, LOGINS_METER, Access, Operation, Plan, Subscription, Version
@@ -68,16 +68,16 @@ def _in_words(
     details = []
     for meter, units in fixed.items():
         if units and meter not in read and (meter in prices or meter in quota or units != 1):
-            values = {"meter": meter_name(meter).capitalize(), "units": grouped(units)}
+            values = {"meter": meter_title(meter), "units": grouped(units)}
             details.append(_joined(gettext("%(meter)s: one call counts as %(units)s.") % values, meter, terms, quota))
     for meter in read:
-        sentence = gettext("%(meter)s: as many as the response used.") % {"meter": meter_name(meter).capitalize()}
+        sentence = gettext("%(meter)s: as many as the response used.") % {"meter": meter_title(meter)}
         details.append(_joined(sentence, meter, terms, quota))
     # An upstream may report any other meter in a header, of which the catalog says nothing.
     others = [meter for meter in prices if meter not in (*fixed, *read, LOGINS_METER, ACCOUNTS_METER)]
     others = [meter for meter in others if split_meter(meter) is None]
     for meter in others:
-        sentence = gettext("%(meter)s: only if the service reports any.") % {"meter": meter_name(meter).capitalize()}
+        sentence = gettext("%(meter)s: only if the service reports any.") % {"meter": meter_title(meter)}
         details.append(_joined(sentence, meter, terms, {}))
     if terms and LOGINS_METER in prices:
         details.append(_joined(gettext("Logins are charged separately."), LOGINS_METER, terms, {}))

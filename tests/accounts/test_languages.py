@@ -135,3 +135,21 @@ def test_no_page_or_mail_of_a_german_customer_has_english_left(shop, mailbox, cl
     mails = mailbox.to(customer.email)
     assert len(mails) > 1
     assert not [word for mail in mails for word in ENGLISH_WORDS.findall(mail["Subject"] + " " + body_of(mail))]
+
+
+def test_built_in_meters_have_one_name_in_prices_and_quotas_in_each_language(shop):
+    usage = {
+        meter: {"model": "per_unit", "unit": "0.01"}
+        for meter in ("ws_messages", "large_input_tokens", "cache_read_tokens")
+    }
+    shop.plan("basic", price={"currency": "USD", "usage": usage}, quota={"ws_messages": 9})
+    english = Visitor(shop.host).read("/")
+    assert all(name in english for name in ("WebSocket messages: $0.01", "9 WebSocket messages", "Large input tokens:"))
+    shop.patch("seller", language="de")
+    german = Visitor(shop.host).read("/")
+    assert all(name in german for name in ("WebSocket-Nachrichten: je", "Eingabe-Tokens (large): je"))
+
+
+def test_a_time_in_the_audit_trail_is_written_for_its_reader(clock, shop, customer):
+    customer.change(ends_at="2031-03-04T05:06:07Z")
+    assert "4 Mar 2031, 05:06 UTC" in member(shop, customer.account).read("/audit-log")

@@ -43,6 +43,7 @@ def test_the_plan_that_a_stranger_chose_is_waiting_after_registering(shop, stran
     shop.patch("seller", signup=signup)
     query = urlencode({"next": wanted})
     assert f'href="/register?{query}">Create an account' in stranger.get(f"/sign-in?{query}").text
+    assert f'href="/sign-in?{query}">Sign in</a>' in stranger.get(f"/register?{query}").text.partition("</header>")[0]
     stranger.post(f"/register?{query}", {"name": "Sample person", "email": EMAIL, "password": PASSWORD})
     assert Visitor(shop.host).follow(mailbox.link(EMAIL)).url == reached
 

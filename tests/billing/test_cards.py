@@ -56,6 +56,10 @@ def test_checkout_starts_a_pending_subscription_and_the_saved_card_pays_the_rene
     assert shop.list("subscriptions")[0]["standing"] == "active"
     assert "Visa ending in 4242" in owner.read("/invoices")
     clock.move_to(at(2))
+    close_periods()
+    (renewal,) = shop.list("invoices?status=open")
+    said = member(shop, renewal["account"]).read(f"/invoices/{renewal['id']}")
+    assert "We will charge $100.00 to your Visa ending in 4242." in said
     collect()
     assert ([invoice["status"] for invoice in shop.list("invoices")], stripe.charges) == (
         ["paid"] * 2,
