@@ -3,6 +3,7 @@
 from datetime import UTC, date, datetime
 
 from django import template
+from django.template.defaultfilters import stringfilter
 from django.urls import reverse
 from django.utils.dateformat import format as format_date
 from django.utils.html import format_html
@@ -35,6 +36,17 @@ def moment(value: datetime) -> str:
 
 
 @register.filter
+@stringfilter
+def stored_moment(text: str) -> str:
+    """Format a text as `moment` does if it is an ISO 8601 time with a zone. Any other stays as it is."""
+    try:
+        value = datetime.fromisoformat(text)
+        return moment(value) if value.tzinfo else text
+    except (ValueError, OverflowError):
+        return text
+
+
+@register.filter
 def spaced(name: str) -> str:
     """Format a code as a phrase: key.revoked and rate_limited become Key revoked and Rate limited."""
     return name.replace(".", " ").replace("_", " ").capitalize()
@@ -59,10 +71,11 @@ def line(text: str) -> str:
 
 
 @register.simple_tag(takes_context=True)
-def tab(context: template.Context, page: str, label: str, section: str = "") -> str:
+def tab(context: template.Context, page: str, label: str, *sections: str) -> str:
+    """Link to a page, and mark the link on that page, below it, and on paths that begin with one of `sections`."""
     url = reverse(page)
     here = context["request"].path
-    is_current = here == url or here.startswith(section or f"{url}/")
+    is_current = here == url or here.startswith((f"{url}/", *sections))
     return format_html('<a href="{}"{}>{}</a>', url, " aria-current=page" if is_current else "", label)
 
 
