@@ -1,5 +1,6 @@
 """Loads lines into the log database in bulk. This runs for every call, so it builds no model and no datetime."""
 
+import os
 from collections import Counter
 from contextlib import suppress
 from datetime import UTC, date, datetime
@@ -28,7 +29,8 @@ REQUEST_ID, AT, SELLER_ID, VERDICT, STATUS, DURATION, CALLS = map(
 # Said once, so that psycopg need not look at each value.
 COPIED_TYPES = ["text"] * STATUS + ["int4"] * (len(LogLine._fields) - STATUS)
 DAY_LENGTH = len("2030-01-31")
-ROWS_PER_STATEMENT = 500
+# A statement of this size takes about 0.3 ms, which is how long a Redis on the same core then waits for it.
+ROWS_PER_STATEMENT = 25
 # The pages that a batch changes fit in this. With SQLite's own 2 MB, inserting took half as long again.
 CACHE_KIB = 16_000
 
@@ -82,6 +84,8 @@ def _insert(rows: list[Row]) -> None:
             # OR FAIL spares SQLite a journal for each statement. The transaction is rolled back anyway.
             statement = f"INSERT OR FAIL INTO {TABLE} ({COLUMNS}) VALUES {_placeholders('?', len(some))}"
             connection.connection.execute(statement, list(chain.from_iterable(some)))
+            # Whatever our priority, Linux would let us run to its next tick, and every call waits for Redis.
+            os.sched_yield()
 
 
 def _insert_new(rows: list[Row]) -> list[Row]:

@@ -25,7 +25,7 @@ UNCONFIRMED = -4
 # Redis serves nobody else while a script runs.
 MAX_COSTS_PER_RUN = 128
 # So many calls go without waiting for more, so that Redis decides on them while the worker reads further requests.
-EARLY_CALLS = 24
+EARLY_CALLS = 32
 USAGE_KEYS = [scripts.pack_words(*usage_keys(shard)) for shard in range(SHARDS)]
 
 # The number of calls admitted, then the level of each rate bucket, then what was used of each quota.
