@@ -1,4 +1,5 @@
 from django.db import models
+from django.template.defaultfilters import pluralize
 
 from accounts.tenancy import TenantModel
 from core.privacy import Keep, Privacy
@@ -34,4 +35,4 @@ class Import(TenantModel):
     )
 
     def __str__(self) -> str:
-        return f"A file of {self.summary['rows']:,} rows"
+        return f"A file of {self.summary['rows']:,} row{pluralize(self.summary['rows'])}"

@@ -184,7 +184,8 @@ def new_service(request: Visit) -> HttpResponse:
 def new_version(request: Visit, slug: str) -> HttpResponse:
     service = get_object_or_404(Service, slug=slug)
     leave_out = ("name", "slug", "description", *EDIT_ONLY_FIELDS)
-    initial = {"version": f"v{service.versions.count() + 1}"}
+    numbers = [int(found[1]) for one in service.versions.all() if (found := re.fullmatch(r"v([0-9]+)", one.slug))]
+    initial = {"version": f"v{max(numbers, default=0) + 1}"}
     return _version_page(request, slug, "", leave_out, initial=initial, title=f"New version of {service}")
 
 

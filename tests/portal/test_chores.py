@@ -122,3 +122,9 @@ def test_a_plain_shop_sees_no_unused_tabs_but_sees_lost_mail_and_failed_calls(sh
     assert "Mail reaches nobody" in staff.read("/dashboard")
     shop.post("gateways", name="Edge", plugin="header", options={"header": "X-Who"})
     assert "Sessions Subscribers" in staff.read("/traffic/log")
+
+
+def test_a_new_version_is_offered_the_number_after_the_highest(shop):
+    versions = {name: {"upstream": shop.upstream_url} for name in ("v0", "v1", "beta")}
+    shop.post("catalog", services={"echo": {"versions": versions}})
+    assert 'name="version" value="v2"' in member(shop).get("/services/echo/new-version").content.decode()
