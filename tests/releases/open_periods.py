@@ -5,9 +5,11 @@ They belong to a reseller of their own, and each is named after what it has been
 
 from datetime import UTC, datetime
 
+from billing.tasks import FOLLOW_FIRST_INVOICES
 from tests.billing.helpers import at, price, report
 from tests.support.pages import member
 from tests.support.shop import close_periods
+from tests.wallets.helpers import buy, prepaid
 
 RECORDED_AT = at(1)
 # By then, every monthly period that was open has been billed.
@@ -23,6 +25,8 @@ PLANS = {
     "metered": {"price": price(unit="0.01")},
     "volume": {"price": {"currency": "USD", "usage": {"calls": VOLUME}}},
     "tryout": {"price": price(10), "trial": "30d"},
+    "prepaid": {"price": prepaid(fee=20, included=5)},
+    "rising": {"price": price(50)},
 }
 
 
@@ -33,6 +37,16 @@ def in_2029(month, day):
 def documents_of(seller, account):
     documents = [*seller.list(f"invoices?account={account}"), *seller.list(f"credit-notes?account={account}")]
     return sorted(documents, key=lambda document: (document["issued_at"], document["number"]))
+
+
+def pass_a_month(seller, clock, cut_off_account):
+    """Let the customer who was cut off pay, and bill every period that was open at the recording."""
+    clock.move_to(at(1, 25))
+    (overdue,) = documents_of(seller, cut_off_account)
+    seller.post(f"invoices/{overdue['id']}/payments", amount=overdue["amount_due"])
+    clock.move_to(A_MONTH_LATER)
+    close_periods()
+    FOLLOW_FIRST_INVOICES.run(wait=True)
 
 
 class Samples:
@@ -87,11 +101,18 @@ class Samples:
         self.choose(self.start("goes from free to metered", "free", at(1, 5)), "metered")
         self.choose(self.start("has a downgrade scheduled", "monthly", at(1, 5)), "small")
         twice = self.start("holds two plans", "small", at(1, 5))
-        member(self.seller, twice.account).submit("/plans/monthly/subscribe")
+        member(self.seller, twice.account).submit("/plans/monthly/subscribe", how="second")
         twice.pay(self.seller.list(f"invoices?account={twice.account}&status=open")[0])
         cancelled = self.start("cancelled, then upgraded", "small", at(1, 5))
         cancelled.change(cancel_at_period_end=True)
         self.start("in its trial", "tryout", at(1, 5)).change(converts=True)
+        payer = self.start("pays from a wallet", "prepaid", at(1, 5))
+        buy(payer, "10")
+        agreed = self.start("has an agreed price to come", "monthly", at(1, 5))
+        assert self.seller.api("PUT", f"subscriptions/{agreed.subscription}/agreement", {"fee": "60"}).ok
+        self.start("has a price rise to come", "rising", at(1, 5))
+        self.seller.plan("rising", price=price(55))
+        member(self.seller).submit("/plans/rising/move-subscribers")
 
         self.clock.move_to(at(1, 11))
         close_periods()
@@ -106,5 +127,6 @@ class Samples:
         self.choose(upgraded, "large")
         self.use(upgraded, 1_000_000)
         self.use(returned, 100_000)
+        self.use(payer, 700)
         close_periods()
         return accounts | {name: customer.account for name, customer in self.customers.items()}

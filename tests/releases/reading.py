@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import yaml
@@ -7,6 +8,7 @@ from django.apps import apps
 from accounts.tenancy import across_sellers
 
 FOLDER = Path(__file__).parent
+RELEASES = ["0.1.0", "0.2.0"]
 
 
 def row_counts():
@@ -22,7 +24,7 @@ def answers_at(shop, addresses):
     said = {}
     for address in addresses:
         answer = shop.api("GET", address.removeprefix("/api/v1/"))
-        text = answer.text.replace(f"localhost:{shop.port}", "localhost:PORT")
+        text = re.sub(r"localhost:[0-9]+", "localhost:PORT", answer.text)
         read = {"application/json": json.loads, "application/yaml": yaml.safe_load, "text/csv": str.splitlines}
         if answer.ok and (reader := read.get(answer.headers["Content-Type"].partition(";")[0])):
             said[address] = reader(text)

@@ -2,22 +2,29 @@
 
 import gzip
 import json
+import re
 import subprocess
 from importlib.metadata import version
 
+import pytest
 from django.conf import settings
 
+from accounts.tenancy import seller_scope
 from billing.tasks import MOVE_JOURNAL
 from gateway.tasks import MOVE_ACCESS_LOG
-from tests.releases.open_periods import A_MONTH_LATER, Samples, documents_of
+from portal.catalog.actions import export_catalog
+from portal.commands.catalog import apply
+from tests.releases.open_periods import Samples, documents_of, pass_a_month
 from tests.releases.reading import FOLDER, answers_at, row_counts
 from tests.support.installation import COMMAND
 from tests.support.pages import PASSWORD
 from tests.support.planted import family, routes
-from tests.support.shop import close_periods, flush_access_log
+from tests.support.shop import flush_access_log
 
 # Live sessions are in Redis alone, and reading an export adds to the audit trail.
 LEFT_OUT = (None, "api-sessions", "api-export")
+# The pages of the manual whose first YAML example is a whole catalog with fields that the last release lacked.
+PAGES = ("ai", "graphql", "keys-and-addresses", "load-balancing", "mcp", "messages", "soap", "websocket")
 
 
 def test_record(victim, shop, clock):
@@ -43,8 +50,7 @@ def test_record(victim, shop, clock):
         "answers": {seller.token: answers_at(seller, addresses) for seller in (shop, victim.shop)},
     }
     issued = {name: documents_of(samples.seller, account) for name, account in accounts.items()}
-    clock.move_to(A_MONTH_LATER)
-    close_periods()
+    pass_a_month(samples.seller, clock, accounts["still cut off"])
     recorded["open_periods"] = {
         "token": samples.seller.token,
         "samples": {
@@ -57,3 +63,14 @@ def test_record(victim, shop, clock):
         },
     }
     (folder / "recorded.json").write_text(json.dumps(recorded, indent=1) + "\n")
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_record_a_catalog(operator, page):
+    catalog, export = (FOLDER / version("tollhouse") / kind / f"manual-{page}.yaml" for kind in ("catalogs", "exports"))
+    for file in (catalog, export):
+        file.parent.mkdir(exist_ok=True)
+    catalog.write_text(re.search(r"```yaml\n(.*?)```", (FOLDER.parents[1] / f"docs/{page}.md").read_text(), re.S)[1])
+    apply(str(catalog), dry_run=False)
+    with seller_scope(operator.id):
+        export.write_text(export_catalog(operator))

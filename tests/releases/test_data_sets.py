@@ -3,31 +3,53 @@
 import json
 import sqlite3
 from contextlib import closing
+from pathlib import Path
+from typing import NamedTuple
 
 import pytest
 from django.db import connections
 
-from billing.tasks import FOLLOW_FIRST_INVOICES
 from portal.stored_secrets import renew_all
-from tests.billing.helpers import at
-from tests.releases.open_periods import A_MONTH_LATER, documents_of
-from tests.releases.reading import FOLDER, answers_at, as_far_as, row_counts
+from tests.releases.open_periods import documents_of, pass_a_month
+from tests.releases.reading import FOLDER, RELEASES, answers_at, as_far_as, row_counts
+from tests.support.installation import Installation
 from tests.support.pages import Visitor
 from tests.support.shop import Shop, close_periods
 
-pytestmark = pytest.mark.no_sql
+# In one process, so that each release is restored once.
+pytestmark = [pytest.mark.no_sql, pytest.mark.xdist_group("data-sets")]
+
+# What is billed after the upgrade, where a later release has corrected the rules.
+UNDER_NEW_RULES = {
+    "0.1.0": {
+        "abandoned its first invoice": ["-1500.00"],
+        "has yet to pay its first invoice": ["-100.00"],
+        "still cut off": ["51.61", "100.00"],
+    },
+}
 
 
-@pytest.fixture(params=["0.1.0"])
-def recorded(request, clock, operator, installation, settings):
-    """A release's data, restored and migrated into this process's own server, and what was recorded with it."""
+class Restored(NamedTuple):
+    release: str
+    home: Path
+
+
+@pytest.fixture(scope="module", params=RELEASES)
+def restored(request, tmp_path_factory):
+    installation = Installation(tmp_path_factory.mktemp("restored"))
     installation.output_of("restore", FOLDER / request.param / "backup.zip")
-    settings.SECRET_KEY = (installation.home / "secret_key").read_text()
+    return Restored(request.param, installation.home)
+
+
+@pytest.fixture
+def recorded(restored, clock, operator, settings):
+    """A release's data, migrated and copied into this process's own server, and what was recorded with it."""
+    settings.SECRET_KEY = (restored.home / "secret_key").read_text()
     for alias, file in (("default", "tollhouse.sqlite3"), ("log", "access-log.sqlite3")):
         connections[alias].ensure_connection()
-        with closing(sqlite3.connect(installation.home / file)) as restored:
-            restored.backup(connections[alias].connection)
-    return json.loads((FOLDER / request.param / "recorded.json").read_text())
+        with closing(sqlite3.connect(restored.home / file)) as database:
+            database.backup(connections[alias].connection)
+    return json.loads((FOLDER / restored.release / "recorded.json").read_text())
 
 
 def test_a_releases_data_is_migrated_and_read_whole(recorded, settings):
@@ -43,7 +65,7 @@ def test_a_releases_data_is_migrated_and_read_whole(recorded, settings):
     assert visitor.is_signed_in
 
 
-def test_open_periods_are_billed_as_the_release_would_have_billed_them(recorded, clock, settings):
+def test_open_periods_are_billed_as_the_release_would_have_billed_them(restored, recorded, clock, settings):
     samples = recorded["open_periods"]["samples"]
     with Shop(settings.PORT, recorded["open_periods"]["token"], slug="billed") as shop:
 
@@ -55,16 +77,7 @@ def test_open_periods_are_billed_as_the_release_would_have_billed_them(recorded,
         for sample in samples.values():
             assert as_far_as(sample["documents"], documents_of(shop, sample["account"])) == sample["documents"]
 
-        clock.move_to(at(1, 25))
-        (overdue,) = samples["still cut off"]["documents"]
-        shop.post(f"invoices/{overdue['id']}/payments", amount=overdue["amount_due"])
-        clock.move_to(A_MONTH_LATER)
-        close_periods()
-        FOLLOW_FIRST_INVOICES.run(wait=True)
-        assert totals_since_recording() == {name: sample["next_totals"] for name, sample in samples.items()} | {
-            # These are the new rules, for what happens after the upgrade.
-            "abandoned its first invoice": ["-1500.00"],
-            "has yet to pay its first invoice": ["-100.00"],
-            "still cut off": ["51.61", "100.00"],
-        }
+        pass_a_month(shop, clock, samples["still cut off"]["account"])
+        expected = {name: sample["next_totals"] for name, sample in samples.items()}
+        assert totals_since_recording() == expected | UNDER_NEW_RULES.get(restored.release, {})
         shop.customer("small", coupon="ONLYONE")

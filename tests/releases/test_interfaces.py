@@ -10,7 +10,7 @@ from accounts.tenancy import seller_scope
 from core.runtime.plugins import installed
 from portal.catalog.actions import export_catalog
 from portal.commands.catalog import apply
-from tests.releases.reading import FOLDER
+from tests.releases.reading import FOLDER, RELEASES
 from tests.support.gateways import Gateway
 from tests.support.shop import refusal
 
@@ -68,7 +68,7 @@ def _object_breaks(then, now, path):
             yield place
 
 
-@pytest.fixture(params=["0.1.0"])
+@pytest.fixture(params=RELEASES)
 def release(request):
     return FOLDER / request.param
 
@@ -106,8 +106,8 @@ def test_a_releases_catalog_means_what_it_meant(operator, export):
             assert yaml.safe_load(export_catalog(operator)) == yaml.safe_load(export.read_text())
 
 
-def test_the_plug_ins_of_a_releases_manual_run(release, clock, shop, customer, upstream, monkeypatch, request):
-    monkeypatch.syspath_prepend(release / "plugins")
+def test_the_plug_ins_of_a_releases_manual_run(clock, shop, customer, upstream, monkeypatch, request):
+    monkeypatch.syspath_prepend(FOLDER / "0.1.0" / "plugins")
     installed.cache_clear()
     request.addfinalizer(installed.cache_clear)
     shop.service(allow={"checks": {"office_hours": {"until": 13}}})
