@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PORT ?= 8000
-# One test process for each core. WORKERS=0 runs the tests in pytest's own process, which a debugger needs.
-WORKERS ?= $(shell nproc 2>/dev/null || getconf _NPROCESSORS_ONLN)
+# One test process for each core, and one more for the time that they spend waiting for servers.
+# WORKERS=0 runs the tests in pytest's own process, which a debugger needs.
+WORKERS ?= $(shell expr $$(nproc 2>/dev/null || getconf _NPROCESSORS_ONLN) + 1)
 # Each process has a web server, a store and database connections of its own, so their number is capped.
 PYTEST = $(BIN)/pytest -n $(WORKERS) --maxprocesses 8
 

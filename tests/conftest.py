@@ -118,8 +118,9 @@ def upstream():
 def shop(operator, upstream):
     """The operator, selling the service `echo` on the plan `basic`."""
     with Shop(settings.PORT, new_token(operator), upstream_url=upstream.url) as opened:
-        opened.service()
-        opened.plan("basic")
+        # In one request, because most tests begin with this.
+        echo = {"name": "Echo", "versions": {"v1": {"upstream": upstream.url}}}
+        opened.post("catalog", services={"echo": echo}, plans={"basic": {"name": "Basic", "services": ["echo"]}})
         yield opened
 
 

@@ -91,7 +91,7 @@ class Business:
             close_periods()
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.thorough) for seed in (2, 3))])
 def test_each_unit_is_billed_once_per_link_and_every_balance_adds_up(clock, shop, seed):
     business = Business(shop, clock, seed)
     weights = {

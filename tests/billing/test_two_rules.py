@@ -337,6 +337,7 @@ def check(shop, clock, *, number, examples, steps):
         run_state_machine_as_test(seed(number)(lambda: Customer(shop, clock)), settings=limits)
 
 
+@pytest.mark.thorough
 def test_the_two_rules_hold(shop, clock):
     check(shop, clock, number=0, examples=15, steps=25)
 

@@ -1,5 +1,6 @@
 from datetime import UTC, datetime, timedelta
 
+import pytest
 import time_machine
 from playwright.sync_api import expect
 
@@ -16,6 +17,7 @@ def sign_in(page, url, email):
     expect(page.get_by_role("button", name="Sign out")).to_be_visible()
 
 
+@pytest.mark.thorough
 def test_a_trial_goes_through_invoice_grace_cut_off_and_payment_to_a_working_call(shop, mailbox, new_page):
     shop.plan("pro", trial="14d", price={"currency": "USD", "fee": 49})
     shop.patch("seller/billing", payment_instructions="IBAN XX00 1234")

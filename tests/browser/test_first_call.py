@@ -112,6 +112,7 @@ def calls_shown(page):
     return page.locator("[data-meter=calls]")
 
 
+@pytest.mark.thorough
 def test_a_customer_registers_subscribes_calls_sees_the_count_and_revokes(installation, operator_page, new_page):
     page = new_page()
     register(page, installation.url, "customer@example.com", installation.next_link)

@@ -35,6 +35,7 @@ def run_the_shown_line(page):
     subprocess.run(["sh", "-c", line], env={"PATH": os.environ["PATH"]}, capture_output=True, check=True, timeout=30)
 
 
+@pytest.mark.thorough
 def test_try_leads_through_the_mail_in_another_browser_to_a_line_that_works(shop, upstream, mailbox, local_page):
     acme = shop.reseller("acme")
     acme.plan("pro", trial="14d", price={"currency": "USD", "fee": 49})
@@ -52,6 +53,7 @@ def test_try_leads_through_the_mail_in_another_browser_to_a_line_that_works(shop
     assert len(upstream.arrivals) == 1
 
 
+@pytest.mark.thorough
 def test_an_owner_adds_and_requires_a_provider_and_a_customer_registers_with_it(shop, upstream, oidc, local_page):
     shop.plan("pro", trial="14d", price={"currency": "USD", "fee": 49})
     member(shop, email="owner@example.com")

@@ -101,12 +101,21 @@ def test_another_seller(victim, shop, outsider, caplog, mailbox):
     staff, before = member(other), victim.rows()
     walk_pages(staff, victim)
     walk_api(other, victim)
-    walk_api(Shop(shop.port, other.token, slug="victim", session=shop.session), victim)
     assert victim.rows() == before
     assert MARKER not in caplog.text
     with_foreign_cookie = Visitor(victim.shop.host)
     with_foreign_cookie.cookies = staff.cookies
     assert not with_foreign_cookie.is_signed_in
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("outsider", ["sibling", "parent"])
+def test_another_sellers_token_at_this_sellers_host(victim, shop, outsider, caplog):
+    other = shop.reseller("sibling") if outsider == "sibling" else shop
+    before = victim.rows()
+    walk_api(Shop(shop.port, other.token, slug="victim", session=shop.session), victim)
+    assert victim.rows() == before
+    assert MARKER not in caplog.text
 
 
 @pytest.mark.thorough
@@ -128,6 +137,7 @@ def test_a_member_with_too_low_a_role(victim, side):
     assert victim.rows() == before
 
 
+@pytest.mark.thorough
 def test_a_token_that_may_only_read(victim, shop):
     reader = Shop(shop.port, new_token(victim.shop.seller, ["read"]), slug="victim", session=shop.session)
     reader.get("seller")

@@ -21,6 +21,7 @@ def directory(subscription):
     return {"url": "ldap://127.0.0.1:1", "base": "dc=example", "subscription": subscription}
 
 
+@pytest.mark.thorough
 def test_no_page_or_route_crashes(shop, victim, settings):
     reseller, ids = victim.shop, victim.ids
     shop.service(upstream_headers={"X-Secret": "old"})

@@ -1,5 +1,6 @@
 from contextlib import ExitStack
 
+import pytest
 from django.db import connections
 from django.test.utils import CaptureQueriesContext
 from django.urls import reverse
@@ -51,6 +52,7 @@ def queries_for(visitor, address, **headers):
     return answer.status_code, sum(map(len, captured))
 
 
+@pytest.mark.thorough
 def test_no_lists_query_count_grows_with_its_rows(clock, shop):
     shop.post("catalog", workflows={"notes": NOTES})
     shop.service(operations={"write": WRITE})

@@ -30,6 +30,7 @@ def test_commands_work_on_a_new_data_folder_with_no_server(installation):
     )
 
 
+@pytest.mark.thorough
 def test_a_resellers_token_from_the_command_line_shows_in_its_audit_trail(installation):
     installation.output_of("apply", "-", input=CATALOG)
     token = installation.output_of("token")

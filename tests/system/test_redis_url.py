@@ -79,6 +79,7 @@ def test_sentinels_may_have_a_password_of_their_own_and_use_tls():
     assert address.sentinel_options().items() >= {"password": "c", "ssl": True, "ssl_ca_certs": "/x"}.items()
 
 
+@pytest.mark.thorough
 def test_celery_gives_no_password_to_a_server_whose_certificate_is_unknown(installation, store):
     sent = send_a_job(installation, store, "rediss://:sam%3Bple@localhost:{tls_port}/3")
     assert ("CERTIFICATE_VERIFY_FAILED" in sent.stderr, store.client.llen("tollhouse")) == (True, 0)

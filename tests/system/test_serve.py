@@ -38,6 +38,7 @@ def recorded_calls(customer):
     return customer.shop.get(f"subscriptions/{customer.subscription}/usage")["meters"]["calls"]
 
 
+@pytest.mark.thorough
 def test_400_concurrent_calls_over_two_workers_against_a_quota_of_100_admit_100(served, upstream):
     shop = served.shop(upstream.url)
     shop.plan("hundred", quota={"calls": 100})
@@ -83,6 +84,7 @@ def test_the_data_folder_is_private(served):
     assert [path for path in paths if stat.S_IMODE(path.stat().st_mode) & 0o077] == []
 
 
+@pytest.mark.thorough
 def test_a_paused_redis_means_503_and_calls_recover_by_themselves(served, upstream):
     customer = served.shop(upstream.url).customer()
     (store,) = served.children(STORE)
@@ -145,6 +147,7 @@ def test_the_real_scheduler_and_worker_expire_a_key_and_mail_through_smtp(instal
     assert all(map(is_gone, family))
 
 
+@pytest.mark.thorough
 def test_the_demo_prints_a_call_and_sign_ins_that_work_and_stops_on_ctrl_c(installation):
     installation.environment["DATABASE_URL"] = "postgres://127.0.0.1:1/a-real-installation"
     installation.start("demo")
