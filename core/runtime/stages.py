@@ -1,8 +1,8 @@
 """Takes the calls that wait at the same moment through their path together, one stage at a time.
 
-The whole path is more code than a processor's branch predictor holds, and one stage is not. On an AMD EPYC, the same
-functions took 35 µs for a call when run one call after another, and 18 µs when each was run for 32 calls in a row.
-The gain ends for a stage of more than about 10 µs.
+A processor's caches and branch predictor hold one stage better than the whole path. On an AMD EPYC, the same functions
+took 35 µs for a call when run one call after another, and 18 µs when each was run for 32 calls in a row. The gain ends
+for a stage of more than about 10 µs.
 """
 
 import asyncio
