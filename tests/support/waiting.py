@@ -3,10 +3,18 @@ import shutil
 import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from itertools import cycle, islice
 from threading import Barrier
 
 import pytest
 from django.db import connections
+
+# Eight processes stay below 32768, where Linux's ports for outgoing connections begin.
+PORTS_PER_PROCESS = 2000
+_first_port = 12_000 + PORTS_PER_PROCESS * (int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 8)
+# From a place of its own, in case another run of the tests is under way.
+_ports = cycle(_first_port + (os.getpid() * 97 + number) % PORTS_PER_PROCESS for number in range(PORTS_PER_PROCESS))
 
 
 def eventually(condition, seconds=60):
@@ -34,8 +42,11 @@ def at_once(*tasks):
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+    """A port that the system gives to no outgoing connection meanwhile, and that no other test process takes."""
+    for port in islice(_ports, PORTS_PER_PROCESS):
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
+    raise AssertionError("No port is free.")
 
 
 def program(*names):
